@@ -1,0 +1,15 @@
+/** Work in flight that a shutdown should wait for. */
+export class Pending {
+  readonly #work = new Set<Promise<unknown>>();
+
+  add<Value>(work: Promise<Value>): Promise<Value> {
+    const remove = (): boolean => this.#work.delete(work);
+    this.#work.add(work);
+    work.then(remove, remove);
+    return work;
+  }
+
+  async idle(): Promise<void> {
+    while (this.#work.size > 0) await Promise.allSettled(this.#work);
+  }
+}

@@ -1,0 +1,91 @@
+import type { Duration } from "./time.js";
+
+/** In the order a job passes through them. The SQL stores keep a state as its index here. */
+export const JOB_STATES = ["scheduled", "blocked", "ready", "running", "done", "dead", "cancelled"] as const;
+export const WAITING_STATES = ["scheduled", "blocked", "ready"] as const;
+export const FINAL_STATES = ["done", "dead", "cancelled"] as const;
+
+export type JobState = (typeof JOB_STATES)[number];
+export type FinalState = (typeof FINAL_STATES)[number];
+export type Stats = Record<JobState, number>;
+
+export function isFinal(state: JobState): state is FinalState {
+  return (FINAL_STATES as readonly JobState[]).includes(state);
+}
+
+export type Row = Record<string, unknown>;
+
+/** An open transaction, from `client.transaction` or `job.transaction`. */
+export interface Transaction {
+  /** Runs one statement with the driver's placeholders, and resolves to its rows. */
+  query<Result = Row>(sql: string, params?: readonly unknown[]): Promise<Result[]>;
+  /** The driver's own connection (a `pg` client or a SQLite handle), for use by a query builder. */
+  readonly connection: unknown;
+}
+
+/** Runs a statement inside the caller's transaction, and gives the rows or `{ rows }`. */
+export interface Queryable {
+  query(sql: string, params: unknown[]): unknown;
+}
+
+/** A better-sqlite3 or node:sqlite database. */
+export interface SqliteHandle {
+  prepare(sql: string): unknown;
+  exec(sql: string): unknown;
+}
+
+export type TransactionLike = Queryable | SqliteHandle;
+
+export interface JobFields<Payload = unknown> {
+  readonly id: string;
+  readonly queue: string;
+  readonly payload: Payload;
+  /** From 1. Snoozes and hand-backs do not raise it. */
+  readonly attempt: number;
+  readonly tenant: string | undefined;
+  readonly headers: Record<string, string>;
+}
+
+export interface JobTransactionOptions {
+  /** When the function's writes are kept: on `"success"` (default), `"always"`, or `"never"`. */
+  commit?: "success" | "always" | "never";
+}
+
+/** What a handler receives. */
+export interface Job<Payload = unknown> extends JobFields<Payload> {
+  /** Aborts on timeout, lost lease, cancellation and shutdown. The reason's `code` says which. */
+  readonly signal: AbortSignal;
+  /** Commits the function's writes and "done" as one. The function's value is the job's result. */
+  transaction<Result>(run: (tx: Transaction) => Result, options?: JobTransactionOptions): Promise<Awaited<Result>>;
+  /** Stores `value`, if given, and resets the inactivity timeout. */
+  progress(value?: unknown): Promise<void>;
+  /** Ends this run, and runs the job again after `delay` without spending an attempt. */
+  snooze(delay: Duration): never;
+}
+
+export interface AttemptError {
+  attempt: number;
+  at: Date;
+  name: string;
+  message: string;
+  code?: string;
+  stack?: string;
+}
+
+/** A job as the store holds it. */
+export interface JobInfo<Payload = unknown> extends JobFields<Payload> {
+  /** The attempts begun so far: 0 until the job first runs. */
+  readonly attempt: number;
+  readonly state: JobState;
+  readonly priority: number;
+  readonly result: unknown;
+  readonly progress: unknown;
+  readonly errors: AttemptError[];
+  /** The id of the worker that holds the job, or that finished it. */
+  readonly worker: string | undefined;
+  readonly createdAt: Date;
+  readonly runAt: Date;
+  readonly expiresAt: Date | undefined;
+  readonly startedAt: Date | undefined;
+  readonly finishedAt: Date | undefined;
+}

@@ -1,0 +1,117 @@
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { type Backoff, parseBackoff } from "./backoff.js";
+import { checkSchema, exportJsonSchema } from "./contract.js";
+import { type AttemptError, FINAL_STATES, type FinalState, type JobFields } from "./job.js";
+import { checkQueueName } from "./names.js";
+import { checkFunction, checkInteger, checkOptions, invalidOption, isRecord } from "./options.js";
+import { DEFAULT_RETENTION, MIN_LEASE, type Policy } from "./policy.js";
+import { type Duration, parseDuration } from "./time.js";
+
+export type Retention = Duration | "none" | "forever";
+
+export interface QueueOptions<Input = unknown, Output = Input> {
+  schema?: StandardSchemaV1<Input, Output>;
+  description?: string;
+  /** `attempts` counts the first run too; `Infinity` never gives up. */
+  retry?: { attempts?: number; backoff?: Backoff };
+  /** How long a silent worker keeps a job. A live worker renews it. */
+  lease?: Duration;
+  /** The longest that one attempt may run. */
+  timeout?: Duration;
+  /** The longest that an attempt may go without calling `job.progress`. */
+  inactivityTimeout?: Duration;
+  /** How long finished jobs are kept: one value, or one for each final state. */
+  retention?: Retention | Partial<Record<FinalState, Retention>>;
+  /** The queue that gets a copy of each job that dies. */
+  deadLetter?: QueueArgument;
+  /** Called after a job's death is stored, in the process that stored it. */
+  onDead?(job: JobFields<NoInfer<Input>>, error: AttemptError): unknown;
+}
+
+/** A queue's name, contract and policy. Producers send `Input`; handlers get `Output`. */
+export interface Queue<Input = unknown, Output = Input> {
+  readonly name: string;
+  readonly schema: StandardSchemaV1<Input, Output> | undefined;
+  /** @internal Only the options that were given. */
+  readonly stated: Partial<Policy>;
+  /** @internal */
+  readonly onDead: QueueOptions["onDead"];
+}
+
+export type QueueArgument<Input = unknown, Output = Input> = Queue<Input, Output> | string;
+
+const OPTIONS = [
+  "schema",
+  "description",
+  "retry",
+  "lease",
+  "timeout",
+  "inactivityTimeout",
+  "retention",
+  "deadLetter",
+  "onDead",
+];
+
+export function defineQueue<Input = unknown, Output = Input>(
+  name: string,
+  options: QueueOptions<Input, Output> = {},
+): Queue<Input, Output> {
+  checkQueueName(name);
+  checkOptions(options, OPTIONS, "defineQueue");
+  const { schema, onDead } = options;
+  if (schema !== undefined) checkSchema(schema);
+  if (onDead !== undefined) checkFunction(onDead, "onDead");
+  return Object.freeze({ name, schema, stated: statedPolicy(name, options), onDead });
+}
+
+export function isDefinition(queue: unknown): queue is Queue {
+  return isRecord(queue) && typeof queue.name === "string" && isRecord(queue.stated);
+}
+
+export function queueName(queue: unknown, field = "queue"): string {
+  if (isDefinition(queue)) return queue.name;
+  if (typeof queue !== "string") throw invalidOption(field, "a name or the result of defineQueue()", queue);
+  return checkQueueName(queue, field);
+}
+
+function statedPolicy(name: string, options: QueueOptions): Partial<Policy> {
+  const { schema, description, retry = {}, lease, timeout, inactivityTimeout, retention, deadLetter } = options;
+  const policy: Partial<Policy> = {};
+  if (schema !== undefined) policy.jsonSchema = exportJsonSchema(schema) ?? null;
+  if (description !== undefined) {
+    if (typeof description !== "string") throw invalidOption("description", "text", description);
+    policy.description = description;
+  }
+  checkOptions(retry, ["attempts", "backoff"], "retry");
+  if (retry.attempts !== undefined) {
+    policy.attempts = retry.attempts === Infinity ? null : checkInteger(retry.attempts, "retry.attempts", 1);
+  }
+  if (retry.backoff !== undefined) policy.backoff = parseBackoff(retry.backoff);
+  if (lease !== undefined) policy.lease = parseDuration(lease, "lease", MIN_LEASE);
+  if (timeout !== undefined) policy.timeout = parseDuration(timeout, "timeout", 1);
+  if (inactivityTimeout !== undefined) {
+    policy.inactivityTimeout = parseDuration(inactivityTimeout, "inactivityTimeout", 1);
+  }
+  if (retention !== undefined) policy.retention = parseRetention(retention);
+  if (deadLetter !== undefined) {
+    policy.deadLetter = queueName(deadLetter, "deadLetter");
+    if (policy.deadLetter === name) throw invalidOption("deadLetter", "another queue", name);
+  }
+  return policy;
+}
+
+function parseRetention(retention: unknown): Policy["retention"] {
+  if (isRecord(retention)) checkOptions(retention, FINAL_STATES, "retention");
+  const parse = (state: FinalState): number | null => {
+    const value = isRecord(retention) ? (retention[state] ?? DEFAULT_RETENTION) : retention;
+    if (value === "forever" || value === Infinity) return null;
+    if (value === "none") return 0;
+    const field = isRecord(retention) ? `retention.${state}` : "retention";
+    try {
+      return parseDuration(value, field);
+    } catch {
+      throw invalidOption(field, 'a duration such as "7d", "none" or "forever"', value);
+    }
+  };
+  return { done: parse("done"), dead: parse("dead"), cancelled: parse("cancelled") };
+}
