@@ -1,0 +1,41 @@
+import type { Hint, NewJob } from "./store.js";
+
+// Polling finds a job that is due later than this well before its time.
+const WORTH_A_HINT = 5000;
+
+/** What to tell workers of a job that is due in `delay` ms. */
+export function hintFor(queue: string, delay: number): Hint[] {
+  return delay < WORTH_A_HINT ? [{ kind: delay > 0 ? "scheduled" : "ready", queue }] : [];
+}
+
+export function hintsFor(jobs: NewJob[]): Hint[] {
+  const hints = new HintSet();
+  let last: NewJob | undefined;
+  for (const job of jobs) {
+    if (job.queue === last?.queue && job.delay === last.delay && job.runAt === last.runAt) continue;
+    // Only the store's clock can say how far off a `runAt` is.
+    hints.add(...hintFor(job.queue, job.runAt === null ? (job.delay ?? 0) : 1));
+    last = job;
+  }
+  return hints.take();
+}
+
+/** Hints without repeats. */
+export class HintSet {
+  readonly #hints = new Map<string, Hint>();
+
+  get size(): number {
+    return this.#hints.size;
+  }
+
+  add(...hints: Hint[]): void {
+    for (const hint of hints) this.#hints.set("queue" in hint ? `${hint.kind} ${hint.queue}` : hint.kind, hint);
+  }
+
+  /** Empties the set. */
+  take(): Hint[] {
+    const hints = [...this.#hints.values()];
+    this.#hints.clear();
+    return hints;
+  }
+}

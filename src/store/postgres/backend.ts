@@ -1,0 +1,156 @@
+import { atMost } from "../../async/timers.js";
+import { AftercommitError } from "../../model/errors.js";
+import type { Stats, Transaction, TransactionLike } from "../../model/job.js";
+import { hintsFor } from "../hints.js";
+import { rowsOf } from "../sql-rows.js";
+import { asQueryable, finishedError, SqlTransaction } from "../sql-transaction.js";
+import type * as store from "../store.js";
+import { Bookmarks } from "./bookmarks.js";
+import { claim } from "./claim.js";
+import { CommitWatcher } from "./commit-watcher.js";
+import type { Database } from "./database.js";
+import { diagnose, oldTransaction, wakeupFinding } from "./diagnose.js";
+import { enqueuedIds, enqueueStatement } from "./enqueue.js";
+import { Listener } from "./listener.js";
+import { migrate, schemaVersion } from "./migrate.js";
+import { modify } from "./modify.js";
+import { Notifier } from "./notifier.js";
+import { prune } from "./prune.js";
+import { find, list, queueNames, stats } from "./read.js";
+import { readRecords, writeRecord } from "./records.js";
+import { renew } from "./renew.js";
+import { refusedIds, settleStatement } from "./settle.js";
+import { sweep } from "./sweep.js";
+import { type PostgresTransaction, transact } from "./transaction.js";
+
+const CLOSE_STEP = 500;
+const BLOAT_CHECK_EVERY = 60_000;
+
+export class PostgresBackend implements store.Backend {
+  readonly singleWriter = false;
+  readonly #db: Database;
+  readonly #endPool: () => Promise<void>;
+  readonly #notifier: Notifier;
+  readonly #commits: CommitWatcher;
+  readonly #bookmarks = new Bookmarks((queue) => {
+    this.#deliver({ kind: "ready", queue });
+    this.#warnOfBloat();
+  });
+  #listener: Listener | undefined;
+  #deliver = (_hint: store.Hint): void => {};
+  #nextBloatCheck = 0;
+
+  constructor(db: Database, endPool: () => Promise<void>) {
+    this.#db = db;
+    this.#endPool = endPool;
+    this.#notifier = new Notifier(db);
+    this.#commits = new CommitWatcher(db, this.signal);
+  }
+
+  schemaVersion = (): Promise<store.SchemaVersion> => schemaVersion(this.#db.names, this.#db.read.bind(this.#db));
+  migrate = (): Promise<void> => migrate(this.#db);
+  claim: store.Backend["claim"] = (request) => claim(this.#db, this.#bookmarks, request);
+  renew: store.Backend["renew"] = (renewals) => renew(this.#db, renewals);
+  sweep: store.Backend["sweep"] = (request) => sweep(this.#db, request);
+  prune: store.Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
+  modify: store.Backend["modify"] = (action, ids, states) => modify(this.#db, action, ids, states);
+  find: store.Backend["find"] = (ids, detail) => find(this.#db, ids, detail);
+  list: store.Backend["list"] = (request) => list(this.#db, request);
+  stats = (queue: string): Promise<Stats> => stats(this.#db, queue);
+  queueNames = (): Promise<string[]> => queueNames(this.#db);
+  readRecords: store.Backend["readRecords"] = (kind, name) => readRecords(this.#db, kind, name);
+  writeRecord: store.Backend["writeRecord"] = (write) => writeRecord(this.#db, write);
+
+  async enqueue(jobs: store.NewJob[], tx?: TransactionLike): Promise<string[]> {
+    const statement = enqueueStatement(this.#db, jobs);
+    const hints = hintsFor(jobs);
+    if (tx === undefined) {
+      const rows = await this.#db.write(...statement);
+      hints.forEach(this.signal);
+      return enqueuedIds(rows);
+    }
+    if (SqlTransaction.ownedBy(this.#db, tx)) {
+      tx.hints.add(...hints);
+      return enqueuedIds(await (tx as PostgresTransaction).run(...statement));
+    }
+    const queryable = asQueryable(tx) as ReturnType<typeof asQueryable> & { getTransactionStatus?(): unknown };
+    if (queryable.getTransactionStatus?.() === "I") throw finishedError();
+    const rows = rowsOf(await queryable.query(...statement));
+    if (this.#db.settings.wakeups) this.#commits.watch(String(rows[0]!.xact), hints);
+    return enqueuedIds(rows);
+  }
+
+  enqueueSync(): never {
+    throw new AftercommitError("INVALID_TRANSACTION", "enqueueSync works on SQLite only. Use enqueue.", {
+      field: "tx",
+    });
+  }
+
+  async settle(settlements: store.Settlement[], tx?: Transaction): Promise<string[]> {
+    if (tx) return this.#settleIn(tx as PostgresTransaction, settlements);
+    if (settlements.some((one) => one.followUp)) {
+      const run = (own: PostgresTransaction): Promise<string[]> => this.#settleIn(own, settlements);
+      return this.#committed(await this.#db.use((connection) => transact(this.#db, connection, run)));
+    }
+    return refusedIds(await this.#db.write(...settleStatement(this.#db, settlements, false)));
+  }
+
+  async transaction<Result>(run: (tx: Transaction) => Promise<Result>, surviveErrors?: boolean): Promise<Result> {
+    const db = this.#db;
+    return this.#committed(
+      await db.transactions.run(() => db.borrow((connection) => transact(db, connection, run, surviveErrors))),
+    );
+  }
+
+  listen(listener: (hint: store.Hint) => void): void {
+    this.#deliver = listener;
+    this.#listener ??= new Listener(this.#db, this.#notifier, (hint) => this.#deliver(hint));
+  }
+
+  signal = (hint: store.Hint): void => {
+    this.#deliver(hint);
+    if (this.#db.settings.wakeups) this.#notifier.add(hint);
+  };
+
+  wakeups(): store.WakeupState {
+    return this.#listener?.state ?? (this.#db.settings.wakeups ? "on" : "off");
+  }
+
+  async diagnose(): Promise<store.Finding[]> {
+    const findings = await diagnose(this.#db);
+    this.listen(this.#deliver);
+    await this.#listener?.tested;
+    return [...findings, wakeupFinding(this.wakeups())];
+  }
+
+  async close(): Promise<void> {
+    await atMost(
+      CLOSE_STEP,
+      this.#commits.close().then(() => this.#notifier.idle()),
+    );
+    this.#listener?.stop();
+    this.#db.close();
+    await atMost(CLOSE_STEP, this.#endPool());
+  }
+
+  async #settleIn(tx: PostgresTransaction, settlements: store.Settlement[]): Promise<string[]> {
+    const refused = refusedIds(await tx.run(...settleStatement(this.#db, settlements, true)));
+    const followUps = settlements.flatMap((one) => (one.followUp && !refused.includes(one.id) ? [one.followUp] : []));
+    if (followUps.length > 0) await this.enqueue(followUps, tx);
+    return refused;
+  }
+
+  #committed<Result>([result, tx]: [Result, PostgresTransaction]): Result {
+    tx.hints.take().forEach(this.signal);
+    return result;
+  }
+
+  #warnOfBloat(): void {
+    if (performance.now() < this.#nextBloatCheck) return;
+    this.#nextBloatCheck = performance.now() + BLOAT_CHECK_EVERY;
+    oldTransaction(this.#db).then(
+      ({ status, message }) => status === "ok" || this.#db.settings.logger.warn(message),
+      () => {},
+    );
+  }
+}

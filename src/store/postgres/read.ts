@@ -1,0 +1,43 @@
+import { isFinal, type Stats } from "../../model/job.js";
+import { isSqlId, jobColumns, STATE, toStats, toStoredJob } from "../sql-rows.js";
+import type { Detail, ListRequest, StoredJob } from "../store.js";
+import type { Database } from "./database.js";
+
+function selectJobs(db: Database, table: "job" | "history", detail: Detail): string {
+  const result = table === "history" && detail === "full" ? "result" : "null as result";
+  return `select ${jobColumns(detail)}, ${result} from ${db.names[table]} job`;
+}
+
+export async function find(db: Database, ids: string[], detail: Detail): Promise<StoredJob[]> {
+  const from = (table: "job" | "history"): string => `${selectJobs(db, table, detail)} where id = any($1::bigint[])`;
+  return (await db.read(`${from("job")} union all ${from("history")}`, [ids.filter(isSqlId)])).map(toStoredJob);
+}
+
+export async function list(db: Database, { queue, state, after, limit, detail }: ListRequest): Promise<StoredJob[]> {
+  const [table, beyond, direction] = isFinal(state)
+    ? (["history", "<", "desc"] as const)
+    : (["job", ">", "asc"] as const);
+  const rows = await db.read(
+    `${selectJobs(db, table, detail)}
+    where queue = $1 and state = $2 ${after ? `and (position, id) ${beyond} ($4, $5)` : ""}
+    order by job.position ${direction}, job.id ${direction} limit $3`,
+    [queue, STATE[state], limit, ...(after ? [after.position, after.id] : [])],
+  );
+  return rows.map(toStoredJob);
+}
+
+export async function stats(db: Database, queue: string): Promise<Stats> {
+  const count = (table: string): string => `select state, count(*) from ${table} where queue = $1 group by state`;
+  return toStats(await db.read(`${count(db.names.job)} union all ${count(db.names.history)}`, [queue]));
+}
+
+export async function queueNames(db: Database): Promise<string[]> {
+  // One index probe for each queue, where DISTINCT would read every job.
+  const names = (table: string): string => `(
+    with recursive found (queue) as (
+      select min(queue) from ${table} union all
+      select (select min(queue) from ${table} where queue > found.queue) from found where queue is not null
+    ) select queue from found where queue is not null)`;
+  const rows = await db.read(`${names(db.names.job)} union ${names(db.names.history)}`);
+  return rows.map((row) => row.queue as string);
+}

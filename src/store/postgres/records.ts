@@ -1,0 +1,39 @@
+import { toRecord } from "../sql-rows.js";
+import type { RecordKind, RecordWrite, StoredRecord } from "../store.js";
+import type { Database } from "./database.js";
+import { clock } from "./routine.js";
+
+const NOW = clock("$1::bigint");
+
+export async function readRecords(db: Database, kind: RecordKind, name: string | undefined): Promise<StoredRecord[]> {
+  const rows = await db.read(
+    `select name, value, version, updated_at from ${db.names.record}
+    where kind = $2 and ($3::text is null or name = $3) and (expires_at is null or expires_at > ${NOW}) order by name`,
+    [db.now(), kind, name ?? null],
+  );
+  return rows.map(toRecord);
+}
+
+export async function writeRecord(db: Database, { kind, name, value, version, ttl }: RecordWrite): Promise<boolean> {
+  const { record } = db.names;
+  const expected =
+    "($4::bigint is null or $4 = case when old.expires_at <= (select now from clock) then 0 else old.version end)";
+  const changes =
+    value === null
+      ? `delete from ${record} old where kind = $2 and name = $3 and ${expected} returning 1`
+      : `insert into ${record} as old (kind, name, value, version, updated_at, expires_at)
+        select $2, $3, $5, 1, now, now + $6::bigint from clock
+        where coalesce($4::bigint, 0) = 0 or exists (select from ${record} where kind = $2 and name = $3)
+        on conflict (kind, name) do update set value = excluded.value, version = old.version + 1,
+          updated_at = excluded.updated_at, expires_at = excluded.expires_at
+        where ${expected} returning 1`;
+  const rows = await db.write(
+    `with clock as (select ${NOW} as now), expired as (
+      delete from ${record} where (kind, name) in (
+        select kind, name from ${record} where kind = $2 and name <> $3 and expires_at <= (select now from clock)
+        limit 100 for update skip locked)
+    ) ${changes}`,
+    [db.now(), kind, name, version ?? null, ...(value === null ? [] : [value, ttl ?? null])],
+  );
+  return rows.length > 0 || (value === null && !version && (await readRecords(db, kind, name)).length === 0);
+}

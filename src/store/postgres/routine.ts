@@ -1,0 +1,35 @@
+// The hot statements live in PL/pgSQL functions. The server then keeps their plans, which named
+// prepared statements cannot do through a transaction pooler.
+
+/** The time in milliseconds: `given`, or the server's clock. */
+export function clock(given: string): string {
+  return `coalesce(${given}, floor(extract(epoch from clock_timestamp()) * 1000)::bigint)`;
+}
+
+/**
+ * A queue's table swings between empty and huge, so its statistics mislead the planner. These settings
+ * leave it only the index plans, whatever the statistics say.
+ */
+export const FIXED_PLANS = `language plpgsql
+set plan_cache_mode = force_generic_plan set jit = off
+set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off set enable_mergejoin = off`;
+
+const SEPARATOR = "\x1e";
+
+/**
+ * One field of many rows as one parameter, or null if no row has a value. No stored text is empty or
+ * holds a control character, so this needs none of the escaping that makes arrays and JSON slow.
+ */
+export function pack<Item>(items: Item[], field: (item: Item) => string | number | null): string | null {
+  const values = items.map(field);
+  return values.some((value) => value !== null) ? values.join(SEPARATOR) : null;
+}
+
+/** The array that `pack` put in a parameter. */
+export function unpack(parameter: string, type = "text"): string {
+  return `string_to_array(${parameter}, chr(30), '')::${type}[]`;
+}
+
+export function placeholders(count: number): string {
+  return Array.from({ length: count }, (_, index) => `$${index + 1}`).join(", ");
+}

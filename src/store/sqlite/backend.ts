@@ -1,0 +1,125 @@
+import { AftercommitError } from "../../model/errors.js";
+import type { Stats, Transaction, TransactionLike } from "../../model/job.js";
+import { hintsFor } from "../hints.js";
+import { SqlTransaction } from "../sql-transaction.js";
+import type * as store from "../store.js";
+import { claim } from "./claim.js";
+import type { Database } from "./database.js";
+import { enqueue } from "./enqueue.js";
+import { enqueueThrough } from "./join.js";
+import { migrate, schemaVersion } from "./migrate.js";
+import { modify } from "./modify.js";
+import { prune } from "./prune.js";
+import { find, list, queueNames, stats } from "./read.js";
+import { readRecords, writeRecord } from "./records.js";
+import { renew } from "./renew.js";
+import { settle } from "./settle.js";
+import { sweep } from "./sweep.js";
+import { transact, within } from "./transaction.js";
+import { Watcher } from "./watcher.js";
+
+export class SqliteBackend implements store.Backend {
+  readonly singleWriter = true;
+  readonly #db: Database;
+  /** Undefined if no other connection can open the database. */
+  readonly #path: string | undefined;
+  readonly #cleanUp: () => void;
+  #watcher: Watcher | undefined;
+  #deliver = (_hint: store.Hint): void => {};
+
+  constructor(db: Database, path: string | undefined, cleanUp: () => void) {
+    this.#db = db;
+    this.#path = path;
+    this.#cleanUp = cleanUp;
+  }
+
+  schemaVersion = (): Promise<store.SchemaVersion> => this.#db.read(schemaVersion);
+  migrate = (): Promise<void> => migrate(this.#db);
+  claim: store.Backend["claim"] = (request) => this.#db.write((step) => claim(step, request));
+  renew: store.Backend["renew"] = (renewals) => this.#db.write((step) => renew(step, renewals));
+  sweep: store.Backend["sweep"] = (request) => sweep(this.#db, request);
+  prune: store.Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
+  modify: store.Backend["modify"] = (action, ids, states) =>
+    this.#db.write((step) => modify(step, action, ids, states));
+  find: store.Backend["find"] = (ids, detail) => this.#db.read((step) => find(step, ids, detail));
+  list: store.Backend["list"] = (request) => this.#db.read((step) => list(step, request));
+  stats = (queue: string): Promise<Stats> => this.#db.read((step) => stats(step, queue));
+  queueNames = (): Promise<string[]> => this.#db.read(queueNames);
+  readRecords: store.Backend["readRecords"] = (kind, name) => this.#db.read((step) => readRecords(step, kind, name));
+  writeRecord: store.Backend["writeRecord"] = (write) => this.#db.write((step) => writeRecord(step, write));
+  signal = (hint: store.Hint): void => this.#deliver(hint);
+
+  async enqueue(jobs: store.NewJob[], tx?: TransactionLike): Promise<string[]> {
+    if (tx !== undefined) return this.#enqueueIn(jobs, tx);
+    const ids = await this.#db.write((step) => enqueue(step, jobs));
+    hintsFor(jobs).forEach(this.signal);
+    return ids;
+  }
+
+  enqueueSync(jobs: store.NewJob[], tx: TransactionLike): string[] {
+    const ids = this.#enqueueIn(jobs, tx);
+    if (Array.isArray(ids)) return ids;
+    ids.catch(() => {});
+    const message = "enqueueSync needs a tx whose query is synchronous. Roll this transaction back, and use enqueue.";
+    throw new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
+  }
+
+  async settle(settlements: store.Settlement[], tx?: Transaction): Promise<string[]> {
+    if (tx instanceof SqlTransaction) {
+      const { refused, enqueued } = within(this.#db, tx, (step) => settle(step, settlements));
+      tx.hints.add(...hintsFor(enqueued));
+      return refused;
+    }
+    const { refused, enqueued } = await this.#db.write((step) => settle(step, settlements));
+    hintsFor(enqueued).forEach(this.signal);
+    return refused;
+  }
+
+  async transaction<Result>(run: (tx: Transaction) => Promise<Result>): Promise<Result> {
+    const [result, tx] = await transact(this.#db, run);
+    tx.hints.take().forEach(this.signal);
+    return result;
+  }
+
+  listen(listener: (hint: store.Hint) => void): void {
+    this.#deliver = listener;
+    if (this.#path === undefined || !this.#db.settings.wakeups) return;
+    this.#watcher ??= new Watcher(this.#db, this.#path, () => this.#deliver({ kind: "unknown" }));
+  }
+
+  wakeups(): store.WakeupState {
+    return this.#watcher?.state ?? (this.#db.settings.wakeups ? "on" : "off");
+  }
+
+  async diagnose(): Promise<store.Finding[]> {
+    const [row] = await this.#db.read(({ sql }) => sql.query("select sqlite_version() as version"));
+    this.listen(this.#deliver);
+    const wakeups = {
+      on: "Workers watch the write-ahead log.",
+      off: "Turned off. Workers poll once a second.",
+      degraded: "The write-ahead log cannot be watched. Workers poll once a second.",
+    }[this.wakeups()];
+    return [
+      { check: "connection", status: "ok", message: `SQLite ${row!.version} at ${this.#db.name}.` },
+      { check: "wake-ups", status: this.wakeups() === "degraded" ? "warning" : "ok", message: wakeups },
+      await this.#db
+        .write(() => {})
+        .then(
+          (): store.Finding => ({ check: "old transactions", status: "ok", message: "None holds the write lock." }),
+          (error: Error): store.Finding => ({ check: "old transactions", status: "warning", message: error.message }),
+        ),
+    ];
+  }
+
+  async close(): Promise<void> {
+    await this.#watcher?.stop();
+    this.#db.close();
+    this.#cleanUp();
+  }
+
+  #enqueueIn(jobs: store.NewJob[], tx: TransactionLike): string[] | Promise<string[]> {
+    if (!SqlTransaction.ownedBy(this.#db, tx)) return enqueueThrough(this.#db, jobs, tx);
+    tx.hints.add(...hintsFor(jobs));
+    return within(this.#db, tx, (step) => enqueue(step, jobs));
+  }
+}

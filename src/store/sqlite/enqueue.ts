@@ -1,0 +1,55 @@
+import { STATE } from "../sql-rows.js";
+import type { NewJob } from "../store.js";
+import { SQL_CLOCK, type Step } from "./database.js";
+import type { Names } from "./names.js";
+
+/**
+ * One statement for any number of jobs, so that it is atomic in a caller's transaction too. Neighbours
+ * with the same options form a run, whose options are read once. `now` is null for the database's clock.
+ */
+export function enqueueStatement(names: Names, jobs: NewJob[], now: number | null): [sql: string, params: unknown[]] {
+  const sql = `
+    with clock as materialized (select coalesce(cast(? as integer), ${SQL_CLOCK}) as now), run as materialized (
+      select value ->> 0 as queue, value ->> 1 as priority, now,
+        coalesce(value ->> 3, now + (value ->> 2), now) as run_at, coalesce(value ->> 5, now + (value ->> 4)) as expires_at,
+        value ->> 6 as tenant, value ->> 7 as headers, value ->> 8 as payloads
+      from clock cross join json_each(?)
+    )
+    insert into ${names.job} (queue, state, position, priority, created_at, run_at, expires_at, tenant, headers, payload)
+    select queue, iif(run_at > now, ${STATE.scheduled}, ${STATE.ready}), iif(run_at > now, run_at, -priority),
+      priority, now, run_at, expires_at, tenant, headers, payload.value
+    from run cross join json_each(run.payloads) payload`;
+  const runs: unknown[][] = [];
+  let payloads: string[] = [];
+  for (const [index, job] of jobs.entries()) {
+    if (index === 0 || !sameOptions(job, jobs[index - 1]!)) {
+      payloads = [];
+      const { queue, priority, delay, runAt, expiresIn, expiresAt, tenant, headers } = job;
+      runs.push([queue, priority, delay, runAt, expiresIn, expiresAt, tenant, headers, payloads]);
+    }
+    payloads.push(job.payload);
+  }
+  return [sql, [now, JSON.stringify(runs)]];
+}
+
+function sameOptions(a: NewJob, b: NewJob): boolean {
+  return (
+    a.queue === b.queue &&
+    a.priority === b.priority &&
+    a.delay === b.delay &&
+    a.runAt === b.runAt &&
+    a.expiresIn === b.expiresIn &&
+    a.expiresAt === b.expiresAt &&
+    a.tenant === b.tenant &&
+    a.headers === b.headers
+  );
+}
+
+export function enqueue({ sql, names, now }: Step, jobs: NewJob[]): string[] {
+  const [statement, params] = enqueueStatement(names, jobs, now);
+  sql.query(statement, ...params);
+  // Under the write lock the new ids have no gaps, and RETURNING would cost as much as the insert.
+  const last = sql.query("select cast(last_insert_rowid() as text) as id")[0]!.id as string;
+  if (last.length < 16) return jobs.map((_, index) => String(Number(last) - jobs.length + 1 + index));
+  return jobs.map((_, index) => String(BigInt(last) - BigInt(jobs.length - 1 - index)));
+}

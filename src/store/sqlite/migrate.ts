@@ -1,0 +1,85 @@
+import type { Migration } from "../migrations.js";
+import { STATE } from "../sql-rows.js";
+import type { SchemaVersion } from "../store.js";
+import type { Database, Step } from "./database.js";
+import type { Names } from "./names.js";
+
+// `position` orders the jobs of one queue and state: the due time of a scheduled job, the negated
+// priority of a ready one, the lease's end of a running one, and the time at which a job finished.
+// AUTOINCREMENT keeps a deleted job's id, and so its receipts, from naming a later job.
+function migrations(names: Names): Migration[] {
+  const tables = `
+create table ${names.migration} (
+  version integer primary key,
+  breaking integer not null
+);
+
+create table ${names.job} (
+  id integer primary key autoincrement,
+  queue text not null,
+  state integer not null,
+  position integer not null,
+  priority integer not null,
+  claim integer not null default 0,
+  attempts integer not null default 0,
+  crashes integer not null default 0,
+  created_at integer not null,
+  run_at integer not null,
+  started_at integer,
+  expires_at integer,
+  worker text,
+  tenant text,
+  headers text,
+  errors text,
+  progress text,
+  result text,
+  payload text not null
+);
+create index ${names.quoted("job_order")} on ${names.job} (queue, state, position);
+create index ${names.quoted("job_expiry")} on ${names.job} (queue, expires_at)
+  where expires_at is not null and state < ${STATE.running};
+
+create table ${names.record} (
+  kind text not null,
+  name text not null,
+  value text not null,
+  version integer not null,
+  updated_at integer not null,
+  expires_at integer,
+  primary key (kind, name)
+);`;
+  return [{ breaking: true, sql: tables }];
+}
+
+function pendingSteps(names: Names, version: number): string[] {
+  const steps = migrations(names).map(
+    ({ sql, breaking }, index) =>
+      `${sql}\n\ninsert into ${names.migration} (version, breaking) values (${index + 1}, ${Number(breaking)});`,
+  );
+  return steps.slice(version);
+}
+
+export function migrationSql(names: Names, version: number): string {
+  return pendingSteps(names, version)
+    .map((step) => `begin immediate;\n${step}\ncommit;\n`)
+    .join("\n");
+}
+
+export function schemaVersion({ sql, names }: Step): SchemaVersion {
+  const latest = migrations(names).length;
+  const tables = sql.query("select 1 from sqlite_master where name = ? collate nocase", `${names.prefix}migration`);
+  if (tables.length === 0) return { installed: 0, lastBreaking: 0, latest };
+  const [row] = sql.query(
+    `select max(version) as installed, max(version) filter (where breaking) as breaking from ${names.migration}`,
+  );
+  return { installed: Number(row!.installed), lastBreaking: Number(row!.breaking), latest };
+}
+
+export async function migrate(db: Database): Promise<void> {
+  const applyNext = (step: Step): boolean => {
+    const [next, ...later] = pendingSteps(step.names, schemaVersion(step).installed);
+    if (next) step.sql.handle.exec(next);
+    return later.length > 0;
+  };
+  while (await db.write(applyNext));
+}

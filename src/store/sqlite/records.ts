@@ -1,0 +1,28 @@
+import { toRecord } from "../sql-rows.js";
+import type { RecordKind, RecordWrite, StoredRecord } from "../store.js";
+import type { Step } from "./database.js";
+
+export function readRecords({ sql, names, now }: Step, kind: RecordKind, name: string | undefined): StoredRecord[] {
+  const rows = sql.query(
+    `select name, value, version, updated_at from ${names.record}
+    where kind = ? and (expires_at is null or expires_at > ?) ${name === undefined ? "order by name" : "and name = ?"}`,
+    ...[kind, now, ...(name === undefined ? [] : [name])],
+  );
+  return rows.map(toRecord);
+}
+
+export function writeRecord(step: Step, { kind, name, value, version, ttl }: RecordWrite): boolean {
+  const { sql, names, now } = step;
+  sql.change(`delete from ${names.record} where kind = ? and expires_at <= ?`, kind, now);
+  const current = readRecords(step, kind, name)[0]?.version ?? 0;
+  if (version !== undefined && version !== current) return false;
+  if (value === null) {
+    sql.change(`delete from ${names.record} where kind = ? and name = ?`, kind, name);
+  } else {
+    sql.change(
+      `replace into ${names.record} (kind, name, value, version, updated_at, expires_at) values (?, ?, ?, ?, ?, ?)`,
+      ...[kind, name, value, current + 1, now, ttl === undefined ? null : now + ttl],
+    );
+  }
+  return true;
+}

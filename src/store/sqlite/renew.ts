@@ -1,0 +1,14 @@
+import { STATE } from "../sql-rows.js";
+import type { Renewal } from "../store.js";
+import type { Step } from "./database.js";
+
+export function renew({ sql, names, now }: Step, renewals: Renewal[]): string[] {
+  const statement = `
+    update ${names.job} set position = ?, progress = coalesce(?, progress), started_at = coalesce(started_at, ?)
+    where id = ? and claim = ? and state = ${STATE.running}`;
+  return renewals
+    .filter(({ id, claim, lease, started, progress }) => {
+      return sql.change(statement, now + lease, progress, started ? now : null, id, claim) > 0;
+    })
+    .map((renewal) => renewal.id);
+}

@@ -1,0 +1,63 @@
+import { type FSWatcher, realpathSync, watch } from "node:fs";
+import { Loop } from "../../async/loop.js";
+import { messageOf } from "../../model/errors.js";
+import type { WakeupState } from "../store.js";
+import type { Database } from "./database.js";
+
+// A commit becomes visible only after its write to the log has been synced, so checks go on for a while.
+const LONGEST_SYNC = 200;
+
+/** Tells when another connection has committed, from changes to the write-ahead log. */
+export class Watcher {
+  state: WakeupState = "on";
+  readonly #db: Database;
+  readonly #onCommit: () => void;
+  readonly #loop = new Loop(async () => this.#check());
+  #file: FSWatcher | undefined;
+  #version: unknown;
+  #changedAt = 0;
+
+  constructor(db: Database, path: string, onCommit: () => void) {
+    this.#db = db;
+    this.#onCommit = onCommit;
+    this.#version = this.#readVersion();
+    try {
+      this.#file = watch(`${realpathSync(path)}-wal`, { persistent: false }, () => {
+        this.#changedAt = performance.now();
+        this.#loop.runWithin(0);
+      });
+      this.#file.on("error", (error) => this.#degrade(error));
+    } catch (error) {
+      this.#degrade(error);
+    }
+  }
+
+  stop(): Promise<void> {
+    this.#file?.close();
+    return this.#loop.stop();
+  }
+
+  #check(): number | undefined {
+    const version = this.#readVersion();
+    if (version !== this.#version) this.#onCommit();
+    this.#version = version;
+    const quietFor = performance.now() - this.#changedAt;
+    return quietFor < LONGEST_SYNC ? quietFor / 2 : undefined;
+  }
+
+  /** It does not change with this connection's own commits. */
+  #readVersion(): unknown {
+    try {
+      return this.#db.writer.query("pragma data_version")[0]!.data_version;
+    } catch {
+      return this.#version;
+    }
+  }
+
+  #degrade(error: unknown): void {
+    this.state = "degraded";
+    this.#db.settings.logger.warn(
+      `Wake-ups are off (${messageOf(error)}). Jobs are found by polling, up to a second later.`,
+    );
+  }
+}

@@ -1,0 +1,238 @@
+import type { FinalState, JobState, Stats, Transaction, TransactionLike } from "../model/job.js";
+import type { Logger } from "../model/logger.js";
+
+/** A database that can hold queues. Pass it to `connect`. */
+export interface Store {
+  /** Where it is, without any password. */
+  readonly name: string;
+  /** The SQL that brings a database from `version` (0: empty) up to date. */
+  migrationSql(version: number): string;
+  /** @internal */
+  open(settings: StoreSettings): Promise<Backend>;
+}
+
+export interface StoreSettings {
+  /** The deadline of each call, in milliseconds. */
+  timeout: number;
+  wakeups: boolean;
+  /** Replaces the database's clock. */
+  clock: (() => number) | undefined;
+  logger: Logger;
+}
+
+/**
+ * An open store. Each method is one atomic step over a batch. Times are milliseconds on the store's
+ * clock. Payloads, headers, errors, progress and results are opaque text.
+ */
+export interface Backend {
+  /** An open transaction holds up every other write, so a write from inside it would wait for itself. */
+  readonly singleWriter: boolean;
+
+  schemaVersion(): Promise<SchemaVersion>;
+  migrate(): Promise<void>;
+
+  /** Gives the new ids in order, and sends the wake-ups once the jobs are committed. */
+  enqueue(jobs: NewJob[], tx?: TransactionLike): Promise<string[]>;
+  enqueueSync(jobs: NewJob[], tx: TransactionLike): string[];
+  claim(request: ClaimRequest): Promise<{ now: number; jobs: ClaimedJob[] }>;
+  /** Gives the ids that it renewed. It may pass over a job that is locked at that moment. */
+  renew(renewals: Renewal[]): Promise<string[]>;
+  /** Gives the ids that it refused, because they no longer run under the given claim. */
+  settle(settlements: Settlement[], tx?: Transaction): Promise<string[]>;
+  sweep(request: SweepRequest): Promise<SweepResult>;
+  /** Deletes up to `limit` finished jobs that are past their retention, and gives the count. */
+  prune(rules: PruneRule[], limit: number): Promise<number>;
+  /** Applies an operator's action to those of the jobs that are in one of `states`, and gives their ids. */
+  modify(action: Action, ids: string[], states: readonly JobState[]): Promise<string[]>;
+
+  /** Unknown ids are left out. */
+  find(ids: string[], detail: Detail): Promise<StoredJob[]>;
+  /** Waiting jobs come in the order they will run, and finished ones newest first. */
+  list(request: ListRequest): Promise<StoredJob[]>;
+  stats(queue: string): Promise<Stats>;
+  /** Every queue that has a job. */
+  queueNames(): Promise<string[]>;
+
+  /** Small named values. Expired ones are left out. */
+  readRecords(kind: RecordKind, name?: string): Promise<StoredRecord[]>;
+  /** False if the record is not at the `version` that the write expects. */
+  writeRecord(write: RecordWrite): Promise<boolean>;
+
+  /** With `surviveErrors`, a failed statement undoes only itself. */
+  transaction<Result>(run: (tx: Transaction) => Promise<Result>, surviveErrors?: boolean): Promise<Result>;
+
+  /** Starts to pass hints from every process to `listener`. Polling alone must stay correct. */
+  listen(listener: (hint: Hint) => void): void;
+  signal(hint: Hint): void;
+  wakeups(): WakeupState;
+
+  diagnose(): Promise<Finding[]>;
+  close(): Promise<void>;
+}
+
+export interface SchemaVersion {
+  /** The newest migration in the database, or 0. */
+  installed: number;
+  /** The newest installed migration that older releases cannot work with. */
+  lastBreaking: number;
+  /** The newest migration that this release has. */
+  latest: number;
+}
+
+export interface NewJob {
+  queue: string;
+  payload: string;
+  priority: number;
+  delay: number | null;
+  runAt: number | null;
+  expiresIn: number | null;
+  expiresAt: number | null;
+  tenant: string | null;
+  headers: string | null;
+}
+
+export interface ClaimRequest {
+  queue: string;
+  max: number;
+  /** The claim ends with the job whose payload crosses this total. */
+  maxBytes: number;
+  lease: number;
+  worker: string | null;
+}
+
+/** A job and the claim under which it is held. Every change of holder raises the claim. */
+export interface Fence {
+  id: string;
+  claim: number;
+}
+
+export interface ClaimedJob extends Fence {
+  /** The attempts spent before this one. */
+  attempts: number;
+  /** The leases that workers lost on it. */
+  crashes: number;
+  expiresAt: number | null;
+  tenant: string | null;
+  headers: string | null;
+  errors: string | null;
+  payload: string;
+}
+
+/** It also marks the job as started, if `started` is set. */
+export interface Renewal extends Fence {
+  lease: number;
+  started: boolean;
+  progress: string | null;
+}
+
+export interface Settlement extends Fence {
+  state: "done" | "dead" | "ready" | "scheduled";
+  /** False deletes a finished job instead of keeping it. */
+  keep: boolean;
+  delay: number;
+  attempts: number;
+  crashes: number;
+  /** Null leaves the stored errors as they are. */
+  errors: string | null;
+  result: string | null;
+  /** Enqueued in the same step, if the settlement is accepted. */
+  followUp: NewJob | null;
+}
+
+export interface SweepRequest {
+  queues: string[];
+  maxPromoted: number;
+  maxSeized: number;
+  /** How far ahead `nextDueAt` looks. */
+  horizon: number;
+  /** How long the sweeper holds what it seizes. */
+  lease: number;
+}
+
+export interface SweepResult {
+  now: number;
+  /** The queues that have a ready job, after due jobs were promoted. */
+  ready: string[];
+  /** Jobs whose lease or expiry has passed, now held by the caller under a new claim. */
+  seized: SeizedJob[];
+  /** The next time at which a job is due or a lease ends. It is in the past while work is left. */
+  nextDueAt: number | null;
+}
+
+export interface SeizedJob extends ClaimedJob {
+  queue: string;
+  /** False for a job that expired while it waited. */
+  wasRunning: boolean;
+  /** A claim marks a job as started, unless it has crashed before: then only a renewal does. */
+  started: boolean;
+  worker: string | null;
+}
+
+export interface PruneRule {
+  queue: string;
+  state: FinalState;
+  retention: number;
+}
+
+export type Action = "retry" | "runNow" | "cancel" | "delete";
+
+/** A `brief` job has no payload, headers, errors, progress or result. */
+export type Detail = "brief" | "full";
+
+export interface StoredJob extends Omit<ClaimedJob, "payload"> {
+  queue: string;
+  state: JobState;
+  /** The job's place among those of its queue and state. */
+  position: string;
+  priority: number;
+  createdAt: number;
+  runAt: number;
+  startedAt: number | null;
+  finishedAt: number | null;
+  worker: string | null;
+  payload: string | null;
+  progress: string | null;
+  result: string | null;
+}
+
+export interface ListRequest {
+  queue: string;
+  state: JobState;
+  after: { position: string; id: string } | undefined;
+  limit: number;
+  detail: Detail;
+}
+
+export type RecordKind = "queue" | "process";
+
+export interface StoredRecord {
+  name: string;
+  value: string;
+  version: number;
+  updatedAt: number;
+}
+
+export interface RecordWrite {
+  kind: RecordKind;
+  name: string;
+  /** Null deletes the record. */
+  value: string | null;
+  /** 0 expects no record. Left out, the write always happens. */
+  version?: number;
+  ttl?: number;
+}
+
+export type Hint =
+  /** `revoked`: a running job was cancelled or deleted. */
+  | { kind: "ready" | "scheduled" | "revoked"; queue: string }
+  /** Anything may have changed. */
+  | { kind: "unknown" };
+
+/** `degraded`: hints from other processes do not arrive, and polling stands in. */
+export type WakeupState = "on" | "degraded" | "off";
+
+export interface Finding {
+  check: string;
+  status: "ok" | "warning" | "error";
+  message: string;
+}
