@@ -1,0 +1,32 @@
+import { orElse } from "../engine/held.js";
+import { decodeErrors } from "../model/attempt-errors.js";
+import { decodeHeaders, decodeValue } from "../model/codec.js";
+import type { JobInfo } from "../model/job.js";
+import type { StoredJob } from "../store/store.js";
+
+// One damaged row must not hide a whole page, so text that cannot be decoded is shown as it is.
+export const readValue = (text: string | null): unknown =>
+  text === null ? undefined : orElse(() => decodeValue(text), text);
+const toDate = (time: number | null): Date | undefined => (time === null ? undefined : new Date(time));
+
+export function toJobInfo(job: StoredJob): JobInfo {
+  return {
+    id: job.id,
+    queue: job.queue,
+    state: job.state,
+    payload: readValue(job.payload),
+    result: readValue(job.result),
+    progress: readValue(job.progress),
+    attempt: job.attempts + (job.state === "running" ? 1 : 0),
+    errors: decodeErrors(job.errors),
+    priority: job.priority,
+    tenant: job.tenant ?? undefined,
+    headers: orElse(() => decodeHeaders(job.headers), {}),
+    worker: job.worker ?? undefined,
+    createdAt: new Date(job.createdAt),
+    runAt: new Date(job.runAt),
+    expiresAt: toDate(job.expiresAt),
+    startedAt: toDate(job.startedAt),
+    finishedAt: toDate(job.finishedAt),
+  };
+}

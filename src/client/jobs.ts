@@ -1,0 +1,94 @@
+import type { Engine } from "../engine/engine.js";
+import { JOB_STATES, type JobInfo } from "../model/job.js";
+import { checkJobId } from "../model/names.js";
+import { checkInteger, checkOptions, isRecord } from "../model/options.js";
+import { type QueueArgument, queueName } from "../model/queue.js";
+import type { Action, StoredJob } from "../store/store.js";
+import { toJobInfo } from "./job-info.js";
+import { modifyByIds, modifyByScan, STATES_OF } from "./modify.js";
+import type { Results, WaitOptions } from "./results.js";
+import { cursorOf, FILTER_OPTIONS, type JobFilter, pages, toScan } from "./scan.js";
+
+export interface ListOptions extends JobFilter {
+  /** Default 100, at most 1,000. */
+  limit?: number;
+  /** From the page before. */
+  cursor?: string | undefined;
+}
+
+export interface JobPage {
+  jobs: JobInfo[];
+  /** Undefined on the last page. */
+  cursor: string | undefined;
+}
+
+/** An id, several ids, or a filter over one queue. */
+export type JobSelector = string | readonly string[] | (JobFilter & { queue: QueueArgument });
+
+/** `client.jobs`. An action gives the number of jobs that it changed, and passes over those in other states. */
+export class Jobs {
+  readonly #engine: Engine;
+  readonly #results: Results;
+
+  /** @internal */
+  constructor(engine: Engine, results: Results) {
+    this.#engine = engine;
+    this.#results = results;
+  }
+
+  async get(id: string): Promise<JobInfo | undefined> {
+    const [job] = await this.#engine.backend.find([checkJobId(id)], "full");
+    return job && toJobInfo(job);
+  }
+
+  /** By state: waiting jobs in the order they will run, and finished ones newest first. */
+  async list(queue: QueueArgument, options: ListOptions = {}): Promise<JobPage> {
+    checkOptions(options, [...FILTER_OPTIONS, "limit", "cursor"], "list");
+    const limit = checkInteger(options.limit ?? 100, "limit", 1, 1000);
+    const scan = { ...toScan(queueName(queue), options, JOB_STATES), detail: "full" as const };
+    const isFiltered = options.tenant !== undefined || options.payload !== undefined;
+    const found: StoredJob[] = [];
+    for await (const page of pages(this.#engine.backend, scan, options.cursor, isFiltered ? undefined : limit + 1)) {
+      if (found.push(...page) > limit) break;
+    }
+    return {
+      jobs: found.slice(0, limit).map(toJobInfo),
+      cursor: found.length > limit ? cursorOf(found[limit - 1]!) : undefined,
+    };
+  }
+
+  /** Resolves to the job's result. It rejects if the job dies or is cancelled. */
+  wait(id: string, options: WaitOptions = {}): Promise<unknown> {
+    return this.#results.wait(id, options);
+  }
+
+  /** Makes dead or cancelled jobs ready, with all their attempts. A filter without a state means `dead`. */
+  retry(jobs: JobSelector): Promise<number> {
+    return this.#modify("retry", jobs);
+  }
+
+  /** Makes scheduled jobs ready. */
+  runNow(jobs: JobSelector): Promise<number> {
+    return this.#modify("runNow", jobs);
+  }
+
+  /** Cancels waiting and running jobs. A running job's signal aborts, and it can no longer commit. */
+  cancel(jobs: JobSelector): Promise<number> {
+    return this.#modify("cancel", jobs);
+  }
+
+  delete(jobs: JobSelector): Promise<number> {
+    return this.#modify("delete", jobs);
+  }
+
+  async #modify(action: Action, jobs: JobSelector): Promise<number> {
+    if (!isFilter(jobs)) return modifyByIds(this.#engine, action, [jobs].flat().map(checkJobId));
+    checkOptions(jobs, ["queue", ...FILTER_OPTIONS], action);
+    const scan = toScan(queueName(jobs.queue), jobs, STATES_OF[action], action === "retry" ? ["dead"] : undefined);
+    return modifyByScan(this.#engine, action, scan);
+  }
+}
+
+function isFilter(jobs: JobSelector): jobs is JobFilter & { queue: QueueArgument } {
+  return isRecord(jobs);
+}

@@ -1,0 +1,87 @@
+import { retryDelay, sleep } from "../async/timers.js";
+import type { Engine } from "../engine/engine.js";
+import type { Held } from "../engine/held.js";
+import { AftercommitError } from "../model/errors.js";
+import { checkOptions, describe } from "../model/options.js";
+import { MIN_LEASE } from "../model/policy.js";
+import { type Duration, parseDuration } from "../model/time.js";
+import type { Fence } from "../store/store.js";
+
+export interface NackOptions {
+  /** Stored as the attempt's error. A `PermanentError` ends the retries. */
+  error?: unknown;
+  /** Replaces the queue's backoff. */
+  delay?: Duration;
+}
+
+const EXTEND_TRIES = 8;
+
+/** Settles deliveries. A receipt names a job and one claim on it, so it is void after that claim ends. */
+export class Receipts {
+  readonly #engine: Engine;
+
+  constructor(engine: Engine) {
+    this.#engine = engine;
+  }
+
+  issue({ id, claim }: Fence, lease: number): string {
+    return `${id}.${claim}.${lease}`;
+  }
+
+  parse(receipt: unknown): Fence & { lease: number } {
+    const match = typeof receipt === "string" && /^([1-9]\d{0,17})\.(\d{1,15})\.(\d{1,13})$/.exec(receipt);
+    if (match) return { id: match[1]!, claim: Number(match[2]), lease: Number(match[3]) };
+    const message = `receipt must be the text that a delivery carries, but it is ${describe(receipt)}.`;
+    throw new AftercommitError("INVALID_ARGUMENT", message, { field: "receipt" });
+  }
+
+  /** The job of a receipt that another process may have been given. */
+  async redeem(receipt: unknown): Promise<Held> {
+    const { id, claim } = this.parse(receipt);
+    this.#engine.transactions.assertOutside("Settling a delivery");
+    const [job] = await this.#engine.backend.find([id], "full");
+    if (job?.claim !== claim) throw voidReceipt(id);
+    const queue = this.#engine.catalog.consumed.get(job.queue) ?? (await this.#engine.catalog.consume(job.queue));
+    return { queue, job: { ...job, payload: job.payload! } };
+  }
+
+  /** It can be repeated, for a caller that did not get the first answer. */
+  async ack(held: Held, result: unknown): Promise<void> {
+    this.#engine.transactions.assertOutside("ack");
+    if (await this.#engine.settler.settle(held, { kind: "done", result })) return;
+    if ((await this.#stateUnder(held.job)) !== "done") throw voidReceipt(held.job.id);
+  }
+
+  async nack(held: Held, options: NackOptions): Promise<void> {
+    checkOptions(options, ["error", "delay"], "nack");
+    this.#engine.transactions.assertOutside("nack");
+    const { error = "The consumer rejected the delivery." } = options;
+    const delay = options.delay === undefined ? undefined : parseDuration(options.delay, "delay");
+    if (!(await this.#engine.settler.settle(held, { kind: "failed", error, delay }))) throw voidReceipt(held.job.id);
+  }
+
+  async extend({ id, claim }: Fence, duration: unknown): Promise<void> {
+    const lease = parseDuration(duration, "lease", MIN_LEASE);
+    this.#engine.transactions.assertOutside("extend");
+    // A renewal passes over a job that another statement has locked.
+    for (let tries = 1; tries <= EXTEND_TRIES; tries++) {
+      if ((await this.#engine.backend.renew([{ id, claim, lease, started: true, progress: null }])).length > 0) return;
+      if ((await this.#stateUnder({ id, claim })) !== "running") throw voidReceipt(id);
+      await sleep(retryDelay(tries, 10, 500));
+    }
+    throw new AftercommitError(
+      "STORE_BUSY",
+      `Job ${id} is locked by another transaction, and was not extended. Try again.`,
+    );
+  }
+
+  async #stateUnder({ id, claim }: Fence): Promise<string | undefined> {
+    const [job] = await this.#engine.backend.find([id], "brief");
+    return job?.claim === claim ? job.state : undefined;
+  }
+}
+
+function voidReceipt(id: string): AftercommitError {
+  const message = `This delivery of job ${id} is over: it was settled or cancelled, or its lease ended. Extend the lease of work that takes long.`;
+  return new AftercommitError("LEASE_LOST", message);
+}

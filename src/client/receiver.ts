@@ -1,0 +1,135 @@
+import { deferred } from "../async/deferred.js";
+import { atMost } from "../async/timers.js";
+import type { ActiveQueue } from "../engine/catalog.js";
+import type { Engine } from "../engine/engine.js";
+import { expiredError, fieldsOf, type Held, readPayload } from "../engine/held.js";
+import type { JobFields } from "../model/job.js";
+import { checkInteger, checkOptions, checkSignal } from "../model/options.js";
+import { MIN_LEASE } from "../model/policy.js";
+import { type Queue, queueName } from "../model/queue.js";
+import { type Duration, parseDuration } from "../model/time.js";
+import type { NackOptions, Receipts } from "./receipts.js";
+
+export interface ReceiveOptions {
+  /** Default 1, at most 1,000. */
+  max?: number;
+  /** Default: the queue's lease. It is not renewed by itself. */
+  lease?: Duration;
+  /** How long to wait for the first job. Default 0. */
+  wait?: Duration;
+  /** Ends the wait, and rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+export interface Delivery<Payload = unknown> extends JobFields<Payload> {
+  /** Any process can settle the delivery with it, through `client.ack`, `nack` and `extend`. */
+  readonly receipt: string;
+  ack(result?: unknown): Promise<void>;
+  /** Fails the attempt. The queue's retry policy decides what follows. */
+  nack(options?: NackOptions): Promise<void>;
+  /** Makes the lease end this long from now. Default: as long as it first was. */
+  extend(lease?: Duration): Promise<void>;
+}
+
+const MAX_BYTES = 16 * 1024 * 1024;
+
+export class Receiver {
+  readonly #engine: Engine;
+  readonly #receipts: Receipts;
+  readonly #waits = new Set<() => void>();
+  #closed = false;
+
+  constructor(engine: Engine, receipts: Receipts) {
+    this.#engine = engine;
+    this.#receipts = receipts;
+  }
+
+  async receive(source: Queue | string, options: ReceiveOptions): Promise<Delivery[]> {
+    queueName(source);
+    checkOptions(options, ["max", "lease", "wait", "signal"], "receive");
+    const { signal } = options;
+    checkSignal(signal);
+    const max = checkInteger(options.max ?? 1, "max", 1, 1000);
+    const endsAt = performance.now() + parseDuration(options.wait ?? 0, "wait");
+    const stated = options.lease === undefined ? undefined : parseDuration(options.lease, "lease", MIN_LEASE);
+    this.#engine.transactions.assertOutside("receive");
+    signal?.throwIfAborted();
+
+    const { poller } = this.#engine;
+    const queue = await this.#engine.consume(source);
+    const take = (): Promise<Delivery[]> => this.#take(queue, max, stated ?? queue.policy.lease, signal);
+    // A sweep brings back lapsed deliveries and due jobs. A busy consumer needs one only now and then.
+    let deliveries = poller.sweptLately(queue) ? await take() : [];
+    if (deliveries.length > 0) return deliveries;
+    await poller.sweep([queue]);
+    deliveries = await take();
+    return deliveries.length > 0 ? deliveries : this.#wait(queue, take, endsAt, signal);
+  }
+
+  /** Calls that are waiting resolve with no deliveries. */
+  close(): void {
+    this.#closed = true;
+    for (const wake of this.#waits) wake();
+  }
+
+  async #wait(
+    queue: ActiveQueue,
+    take: () => Promise<Delivery[]>,
+    endsAt: number,
+    signal?: AbortSignal,
+  ): Promise<Delivery[]> {
+    if (performance.now() >= endsAt) return [];
+    let woken = deferred();
+    const wake = (): void => woken.resolve();
+    const unwatch = this.#engine.poller.watch(queue, wake);
+    this.#waits.add(wake);
+    signal?.addEventListener("abort", wake);
+    try {
+      while (!this.#closed && performance.now() < endsAt) {
+        await atMost(endsAt - performance.now(), woken.promise);
+        woken = deferred();
+        signal?.throwIfAborted();
+        const deliveries = this.#closed ? [] : await take();
+        if (deliveries.length > 0) return deliveries;
+      }
+      return [];
+    } finally {
+      unwatch();
+      this.#waits.delete(wake);
+      signal?.removeEventListener("abort", wake);
+    }
+  }
+
+  async #take(queue: ActiveQueue, max: number, lease: number, signal: AbortSignal | undefined): Promise<Delivery[]> {
+    const { backend, settler } = this.#engine;
+    for (;;) {
+      const { now, jobs } = await backend.claim({ queue: queue.name, max, maxBytes: MAX_BYTES, lease, worker: null });
+      this.#engine.setTime(now);
+      this.#engine.pulse.succeeded(this);
+      if (signal?.aborted) {
+        await Promise.all(jobs.map((job) => settler.settle({ queue, job }, { kind: "released" })));
+        throw signal.reason;
+      }
+      const checked = await Promise.all(jobs.map((job) => this.#deliver({ queue, job }, lease, now)));
+      const deliveries = checked.filter((delivery) => delivery !== undefined);
+      if (deliveries.length > 0 || jobs.length === 0) return deliveries;
+    }
+  }
+
+  async #deliver(held: Held, lease: number, now: number): Promise<Delivery | undefined> {
+    const receipts = this.#receipts;
+    try {
+      if ((held.job.expiresAt ?? Infinity) <= now) throw expiredError();
+      return {
+        ...fieldsOf(held),
+        payload: await readPayload(held),
+        receipt: receipts.issue(held.job, lease),
+        ack: (result) => receipts.ack(held, result),
+        nack: (options = {}) => receipts.nack(held, options),
+        extend: (longer = lease) => receipts.extend(held.job, longer),
+      };
+    } catch (error) {
+      await this.#engine.settler.settle(held, { kind: "refused", error });
+    }
+  }
+}

@@ -1,0 +1,81 @@
+import { isDeepStrictEqual } from "node:util";
+import { nextTurn } from "../async/timers.js";
+import { decodeValue, encodeValue } from "../model/codec.js";
+import { JOB_STATES, type JobState } from "../model/job.js";
+import { checkName } from "../model/names.js";
+import { checkChoice, invalidOption, isPlainObject } from "../model/options.js";
+import type { Backend, Detail, ListRequest, StoredJob } from "../store/store.js";
+import { readValue } from "./job-info.js";
+
+export interface JobFilter {
+  state?: JobState | readonly JobState[];
+  tenant?: string;
+  /** An object matches the payloads that contain its fields, at any depth. Any other value must be equal. */
+  payload?: unknown;
+}
+
+export interface Scan {
+  queue: string;
+  states: readonly JobState[];
+  /** What `matches` needs to see. */
+  detail: Detail;
+  matches(job: StoredJob): boolean;
+}
+
+export const FILTER_OPTIONS = ["state", "tenant", "payload"];
+const PAGE_SIZE = { brief: 1000, full: 100 };
+
+/** A filter's states must be among `allowed`. They are scanned in the order in which jobs pass through them. */
+export function toScan(queue: string, filter: JobFilter, allowed: readonly JobState[], byDefault = allowed): Scan {
+  const named =
+    filter.state === undefined ? byDefault : [filter.state].flat().map((state) => checkChoice(state, "state", allowed));
+  const tenant = filter.tenant === undefined ? undefined : checkName(filter.tenant, "tenant");
+  // The round trip gives the pattern the form that stored payloads have.
+  const pattern =
+    filter.payload === undefined ? undefined : decodeValue(encodeValue(filter.payload, "payload", Infinity));
+  return {
+    queue,
+    states: JOB_STATES.filter((state) => named.includes(state)),
+    detail: pattern === undefined ? "brief" : "full",
+    matches: (job) =>
+      (tenant === undefined || job.tenant === tenant) &&
+      (pattern === undefined || contains(readValue(job.payload), pattern)),
+  };
+}
+
+function contains(value: unknown, pattern: unknown): boolean {
+  if (!isPlainObject(pattern) || !isPlainObject(value)) return isDeepStrictEqual(value, pattern);
+  return Object.entries(pattern).every(([key, part]) => Object.hasOwn(value, key) && contains(value[key], part));
+}
+
+export function cursorOf({ state, position, id }: StoredJob): string {
+  return `${state}:${position}:${id}`;
+}
+
+/** The matching jobs after `cursor`, a page at a time. */
+export async function* pages(
+  backend: Backend,
+  scan: Scan,
+  cursor?: unknown,
+  size = PAGE_SIZE[scan.detail],
+): AsyncGenerator<StoredJob[]> {
+  const start = cursor === undefined ? undefined : parseCursor(cursor, scan.states);
+  let after: ListRequest["after"] = start;
+  for (const state of scan.states.slice(start ? scan.states.indexOf(start.state) : 0)) {
+    do {
+      const page = await backend.list({ queue: scan.queue, state, after, limit: size, detail: scan.detail });
+      after = page.length === size ? page.at(-1) : undefined;
+      const matching = page.filter(scan.matches);
+      if (matching.length > 0) yield matching;
+      // A synchronous store would otherwise keep the event loop for the whole scan.
+      if (after) await nextTurn();
+    } while (after);
+  }
+}
+
+function parseCursor(cursor: unknown, states: readonly JobState[]): { state: JobState; position: string; id: string } {
+  const [, state, position, id] =
+    (typeof cursor === "string" && /^([a-z]+):(-?\d{1,18}):(\d{1,18})$/.exec(cursor)) || [];
+  if (position && id && states.includes(state as JobState)) return { state: state as JobState, position, id };
+  throw invalidOption("cursor", "the cursor of an earlier page of the same listing", cursor);
+}

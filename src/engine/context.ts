@@ -1,0 +1,54 @@
+import { Pending } from "../async/pending.js";
+import { hasCode, messageOf } from "../model/errors.js";
+import type { Logger } from "../model/logger.js";
+import type { Backend, StoreSettings } from "../store/store.js";
+import { Events } from "./events.js";
+import { Pulse } from "./pulse.js";
+import { Transactions } from "./transactions.js";
+
+const SAME_WARNING_EVERY = 30_000;
+
+/** What every part of one client shares. */
+export class Context {
+  readonly backend: Backend;
+  readonly logger: Logger;
+  readonly timeout: number;
+  readonly maxPayloadBytes: number;
+  readonly events: Events;
+  readonly transactions: Transactions;
+  /** Transactions, hooks and other work that `close` waits for. */
+  readonly pending = new Pending();
+  readonly pulse = new Pulse();
+  readonly #clock: (() => number) | undefined;
+  readonly #warnedAt = new Map<string, number>();
+  #clockOffset = Date.now() - performance.now();
+
+  constructor(backend: Backend, settings: StoreSettings, maxPayloadBytes: number) {
+    this.backend = backend;
+    this.logger = settings.logger;
+    this.timeout = settings.timeout;
+    this.maxPayloadBytes = maxPayloadBytes;
+    this.events = new Events(settings.logger);
+    this.transactions = new Transactions(backend, this.pending);
+    this.#clock = settings.clock;
+  }
+
+  /** The store's time: its last reading, carried on by the monotonic clock. */
+  now(): number {
+    return this.#clock?.() ?? performance.now() + this.#clockOffset;
+  }
+
+  setTime(storeTime: number): void {
+    this.#clockOffset = storeTime - performance.now();
+  }
+
+  /** Tells of a failure in background work, without flooding the log during an outage. */
+  report(task: string, error: unknown): void {
+    if (hasCode(error, "CLIENT_CLOSED")) return;
+    this.events.emit("error", () => ({ error }));
+    const now = performance.now();
+    if (now - (this.#warnedAt.get(task) ?? -Infinity) < SAME_WARNING_EVERY) return;
+    this.#warnedAt.set(task, now);
+    this.logger.warn(`Could not ${task}: ${messageOf(error)}`, { error });
+  }
+}

@@ -1,0 +1,134 @@
+import { appendError, toAttemptError } from "../model/attempt-errors.js";
+import { backoffDelay, DEFAULT_BACKOFF } from "../model/backoff.js";
+import { encodeValue } from "../model/codec.js";
+import { isPermanent, messageOf } from "../model/errors.js";
+import type { AttemptError } from "../model/job.js";
+import type { NewJob, Settlement } from "../store/store.js";
+import type { Context } from "./context.js";
+import { fieldsOf, type Held } from "./held.js";
+
+export type Outcome =
+  | { kind: "done"; result: unknown }
+  /** `delay` replaces the backoff. */
+  | { kind: "failed"; error: unknown; delay?: number | undefined }
+  /** Its worker went silent. */
+  | { kind: "crashed"; error: unknown }
+  /** It can never run: it has expired, or its payload is invalid. */
+  | { kind: "refused"; error: unknown }
+  | { kind: "snoozed"; delay: number }
+  | { kind: "released" };
+
+/** An outcome, and the write that records it. */
+export interface Verdict {
+  outcome: Outcome;
+  settlement: Settlement;
+  error: AttemptError | undefined;
+}
+
+const MAX_CRASHES = 10;
+
+/**
+ * A crash takes down every job in the process, and most are innocent. So a job's first crash is never
+ * its end, and a later one is if no attempt is left.
+ */
+export function nextCrashIsFatal({ queue, job }: Held): boolean {
+  return job.crashes + 1 >= MAX_CRASHES || (job.crashes > 0 && job.attempts + 1 >= (queue.policy.attempts ?? Infinity));
+}
+
+export function judge(context: Context, held: Held, outcome: Outcome): Verdict {
+  const { job, queue } = held;
+  const settlement: Settlement = {
+    id: job.id,
+    claim: job.claim,
+    state: "ready",
+    keep: true,
+    delay: 0,
+    attempts: job.attempts,
+    crashes: job.crashes,
+    errors: null,
+    result: null,
+    followUp: null,
+  };
+  const verdict: Verdict = { outcome, settlement, error: undefined };
+  const runAgainIn = (delay: number): void => {
+    settlement.state = delay > 0 ? "scheduled" : "ready";
+    settlement.delay = delay;
+  };
+  const record = (thrown: unknown): AttemptError => {
+    const error = toAttemptError(thrown, job.attempts + 1, context.now());
+    settlement.errors = appendError(job.errors, error);
+    return error;
+  };
+
+  if (outcome.kind === "snoozed") runAgainIn(outcome.delay);
+  if (outcome.kind === "snoozed" || outcome.kind === "released") return verdict;
+  if (outcome.kind !== "refused") settlement.attempts++;
+
+  if (outcome.kind === "done") {
+    settlement.state = "done";
+    settlement.keep = queue.policy.retention.done !== 0;
+    try {
+      if (outcome.result !== undefined)
+        settlement.result = encodeValue(outcome.result, "result", context.maxPayloadBytes);
+    } catch (error) {
+      // The work has been done, and must not run again for the sake of its result.
+      record(error);
+      context.logger.warn(`Job ${job.id} of ${queue.name} is done, but its result was not stored: ${messageOf(error)}`);
+    }
+    return verdict;
+  }
+
+  verdict.error = record(outcome.error);
+  if (outcome.kind === "crashed") settlement.crashes++;
+  if (isFatal(held, outcome)) {
+    settlement.state = "dead";
+    settlement.keep = queue.policy.retention.dead !== 0;
+    settlement.followUp = deadLetter(held, settlement.attempts, verdict.error);
+  } else if (outcome.kind === "failed") {
+    runAgainIn(outcome.delay ?? backoff(context, held, outcome.error));
+  } else if (job.crashes > 0) {
+    runAgainIn(backoff(context, held, outcome.error));
+  }
+  return verdict;
+}
+
+function isFatal(held: Held, outcome: Outcome & { error: unknown }): boolean {
+  if (outcome.kind === "crashed") return nextCrashIsFatal(held);
+  const exhausted = held.job.attempts + 1 >= (held.queue.policy.attempts ?? Infinity);
+  return exhausted || outcome.kind === "refused" || isPermanent(outcome.error);
+}
+
+function backoff({ logger }: Context, { queue, job }: Held, thrown: unknown): number {
+  try {
+    return backoffDelay(queue.policy.backoff, job.attempts + 1, thrown);
+  } catch (error) {
+    logger.error(`The backoff function of ${queue.name} failed, so the default was used: ${messageOf(error)}`, {
+      error,
+    });
+    return backoffDelay(DEFAULT_BACKOFF, job.attempts + 1, thrown);
+  }
+}
+
+function deadLetter(held: Held, attempts: number, error: AttemptError): NewJob | null {
+  const { job, queue } = held;
+  if (queue.policy.deadLetter === null) return null;
+  const headers = {
+    ...fieldsOf(held).headers,
+    "aftercommit-origin-queue": queue.name,
+    "aftercommit-origin-id": job.id,
+    "aftercommit-died-at": error.at.toISOString(),
+    "aftercommit-attempts": String(attempts),
+    "aftercommit-error": error.message,
+  };
+  return {
+    queue: queue.policy.deadLetter,
+    payload: job.payload,
+    priority: 0,
+    delay: null,
+    runAt: null,
+    expiresIn: null,
+    expiresAt: null,
+    tenant: job.tenant,
+    headers: JSON.stringify(headers),
+  };
+}

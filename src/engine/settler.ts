@@ -1,0 +1,64 @@
+import { Batcher } from "../async/batcher.js";
+import { hintFor } from "../store/hints.js";
+import type { Settlement } from "../store/store.js";
+import type { Context } from "./context.js";
+import { fieldsOf, type Held } from "./held.js";
+import { judge, type Outcome, type Verdict } from "./outcome.js";
+
+const BATCH_JOBS = 1000;
+const BATCH_BYTES = 4 * 1024 * 1024;
+
+/** Stores outcomes in batches, and then tells of them. */
+export class Settler {
+  readonly #context: Context;
+  readonly #batcher: Batcher<Settlement, boolean>;
+
+  constructor(context: Context) {
+    this.#context = context;
+    this.#batcher = new Batcher({
+      key: (settlement) => settlement.id,
+      weigh: ({ result, errors, followUp }) =>
+        1 / BATCH_JOBS +
+        ((result?.length ?? 0) + (errors?.length ?? 0) + (followUp?.payload.length ?? 0)) / BATCH_BYTES,
+      async write(settlements) {
+        const refused = new Set(await context.backend.settle(settlements));
+        return settlements.map((settlement) => !refused.has(settlement.id));
+      },
+    });
+  }
+
+  /** False if the job is no longer held under its claim. */
+  settle(held: Held, outcome: Outcome): Promise<boolean> {
+    return this.store(held, judge(this.#context, held, outcome));
+  }
+
+  async store(held: Held, verdict: Verdict): Promise<boolean> {
+    const accepted = await this.#batcher.add(verdict.settlement);
+    if (accepted) this.announce(held, verdict);
+    return accepted;
+  }
+
+  announce(held: Held, { outcome, settlement: { state, delay }, error }: Verdict): void {
+    const { events, backend } = this.#context;
+    if (outcome.kind === "done") return events.emit("done", () => ({ job: fieldsOf(held), result: outcome.result }));
+    if (state === "dead") return this.#mourn(held, error!);
+
+    hintFor(held.queue.name, delay).forEach(backend.signal);
+    if (error) events.emit("failed", () => ({ job: fieldsOf(held), error, delay }));
+    else if (outcome.kind === "snoozed") events.emit("snoozed", () => ({ job: fieldsOf(held), delay }));
+    else events.emit("released", () => ({ job: fieldsOf(held) }));
+  }
+
+  idle(): Promise<void> {
+    return this.#batcher.idle();
+  }
+
+  #mourn(held: Held, error: NonNullable<Verdict["error"]>): void {
+    const { events, logger, pending } = this.#context;
+    const { name, definition } = held.queue;
+    logger.warn(`Job ${held.job.id} of ${name} is dead: ${error.message}`, { queue: name, id: held.job.id, error });
+    events.emit("dead", () => ({ job: fieldsOf(held), error }));
+    const onDead = definition?.onDead;
+    if (onDead) pending.add(events.call(`onDead of ${name}`, () => onDead(fieldsOf(held), error)));
+  }
+}

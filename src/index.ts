@@ -1,0 +1,17 @@
+export type { Client, Health } from "./client/client.js";
+export { type ConnectOptions, connect } from "./client/connect.js";
+export type { JobPage, JobSelector, ListOptions } from "./client/jobs.js";
+export type { BulkJob, EnqueueOptions, EnqueueResult } from "./client/producer.js";
+export type { QueueInfo } from "./client/queues.js";
+export type { Delivery, ReceiveOptions } from "./client/receiver.js";
+export type { WorkerInfo } from "./client/workers.js";
+export type { ClientEvents } from "./engine/events.js";
+export type { Backoff } from "./model/backoff.js";
+export { AftercommitError, type ErrorCode, PermanentError } from "./model/errors.js";
+export type { AttemptError, Job, JobInfo, JobState, Stats, Transaction, TransactionLike } from "./model/job.js";
+export type { Logger } from "./model/logger.js";
+export { defineQueue, type Queue, type QueueOptions } from "./model/queue.js";
+export type { Duration } from "./model/time.js";
+export type { Store } from "./store/store.js";
+export type { Handler } from "./worker/attempt.js";
+export type { StopReport, Worker, WorkOptions } from "./worker/worker.js";

@@ -1,0 +1,175 @@
+import { after, retryDelay, sleep } from "../async/timers.js";
+import type { ActiveQueue } from "../engine/catalog.js";
+import type { Engine } from "../engine/engine.js";
+import { expiredError, fieldsOf, readPayload } from "../engine/held.js";
+import type { Lease } from "../engine/leases.js";
+import type { Outcome } from "../engine/outcome.js";
+import { AftercommitError, hasCode } from "../model/errors.js";
+import type { Job } from "../model/job.js";
+import { formatDuration } from "../model/time.js";
+import type { ClaimedJob } from "../store/store.js";
+import { RunningJob } from "./running-job.js";
+
+export type Handler<Payload = unknown> = (job: Job<Payload>) => unknown;
+
+/** One claim of one job, from the worker's buffer to the end of its handler. */
+export class Attempt implements Lease {
+  readonly engine: Engine;
+  readonly queue: ActiveQueue;
+  readonly job: ClaimedJob;
+  readonly duration: number;
+  readonly claimedAt: number;
+  renewedAt: number;
+  started = false;
+  settling = false;
+  progress: string | null = null;
+
+  /** Why the handler was told to stop. */
+  abortReason: AftercommitError | undefined;
+  /** Nothing is left to store: its transaction has committed the outcome, or the job was taken away. */
+  closed = false;
+  snoozedFor: number | undefined;
+  /** The error that `job.transaction` stored and then passed on. */
+  storedError: unknown;
+  transaction: { ended: Promise<unknown>; abort(reason: unknown): void } | undefined;
+
+  readonly #abortGrace: number;
+  #controller: AbortController | undefined;
+  #onEnd: ((outcome: Outcome | undefined) => void) | undefined;
+  #cancelTimeout: (() => void) | undefined;
+  #cancelInactivity: (() => void) | undefined;
+  #cancelGrace: (() => void) | undefined;
+
+  constructor(engine: Engine, queue: ActiveQueue, job: ClaimedJob, claimedAt: number, abortGrace: number) {
+    this.engine = engine;
+    this.queue = queue;
+    this.job = job;
+    this.duration = queue.policy.lease;
+    this.claimedAt = claimedAt;
+    this.renewedAt = claimedAt;
+    this.#abortGrace = abortGrace;
+  }
+
+  /** Most handlers never ask for it, and it costs more than the rest of a quick job. */
+  get signal(): AbortSignal {
+    this.#controller ??= new AbortController();
+    if (this.abortReason) this.#controller.abort(this.abortReason);
+    return this.#controller.signal;
+  }
+
+  get isRunning(): boolean {
+    return this.#onEnd !== undefined;
+  }
+
+  /** Calls `onEnd` once, with the outcome that is left to store. */
+  run(handler: Handler, now: number, onEnd: (outcome: Outcome | undefined) => void): void {
+    this.#onEnd = onEnd;
+    void this.#execute(handler, now);
+  }
+
+  /** The attempt ends when its handler does, or after `grace` if the handler ignores the signal. */
+  abort(reason: AftercommitError, grace = this.#abortGrace): void {
+    const first = !this.abortReason;
+    this.abortReason ??= reason;
+    if (this.isRunning && (first || grace < this.#abortGrace)) {
+      this.#cancelGrace?.();
+      this.#cancelGrace = after(grace, () => {
+        this.engine.logger.warn(
+          `The handler of job ${this.job.id} of ${this.queue.name} ignores job.signal, and still runs.`,
+        );
+        this.#end({ kind: "released" });
+      });
+    }
+    this.transaction?.abort(this.abortReason);
+    this.#controller?.abort(this.abortReason);
+  }
+
+  lose(reason: AftercommitError): void {
+    if (this.closed) return;
+    this.closed = true;
+    this.abort(reason);
+    this.engine.logger[hasCode(reason, "LEASE_LOST") ? "warn" : "debug"](reason.message, { error: reason });
+    this.engine.events.emit("lost", () => ({ job: fieldsOf(this), error: reason }));
+  }
+
+  resetInactivity(): void {
+    const limit = this.queue.policy.inactivityTimeout;
+    if (limit === null || !this.isRunning) return;
+    this.#cancelInactivity?.();
+    this.#cancelInactivity = after(limit, () => {
+      this.abort(new AftercommitError("JOB_INACTIVE", `The job reported no progress for ${formatDuration(limit)}.`));
+    });
+  }
+
+  /** A snooze stands even if the handler catches the error that it throws. */
+  outcomeOf(ending: Outcome): Outcome {
+    return this.snoozedFor === undefined ? ending : { kind: "snoozed", delay: this.snoozedFor };
+  }
+
+  async #execute(handler: Handler, now: number): Promise<void> {
+    this.started = true;
+    // A crashed job's start is stored first, so that only jobs that really ran are blamed for the next crash.
+    if (this.job.crashes > 0 || now - this.renewedAt > this.duration * 0.75) await this.#confirm();
+
+    let job: Job;
+    try {
+      if (this.job.expiresAt !== null && this.job.expiresAt <= this.engine.now()) throw expiredError();
+      const payload = readPayload(this);
+      job = new RunningJob(this, payload instanceof Promise ? await payload : payload);
+    } catch (error) {
+      return this.#end({ kind: "refused", error });
+    }
+    if (this.abortReason) return this.#end({ kind: "released" });
+
+    this.#startTimers();
+    this.engine.events.emit("started", () => ({ job: fieldsOf(this) }));
+    let ending: Outcome;
+    try {
+      ending = { kind: "done", result: await handler(job) };
+      // The handler did not await its transaction.
+      if (this.transaction) await this.transaction.ended;
+    } catch (error) {
+      ending = { kind: "failed", error };
+      await this.transaction?.ended.catch(() => {});
+      if (this.closed && !this.abortReason) this.#warnOfLateError(error);
+    }
+    this.#end(this.outcomeOf(ending));
+  }
+
+  async #confirm(): Promise<void> {
+    for (let tries = 1; !this.abortReason && !(await this.engine.leases.renew([this])); tries++) {
+      if (!this.abortReason) await sleep(retryDelay(tries, 20, 500));
+    }
+  }
+
+  #startTimers(): void {
+    const { timeout } = this.queue.policy;
+    this.resetInactivity();
+    if (timeout === null) return;
+    this.#cancelTimeout = after(timeout, () => {
+      this.abort(new AftercommitError("JOB_TIMEOUT", `The job ran past its timeout of ${formatDuration(timeout)}.`));
+    });
+  }
+
+  #warnOfLateError(error: unknown): void {
+    if (error === this.storedError) return;
+    const message = `The handler of job ${this.job.id} of ${this.queue.name} threw after its transaction had stored the outcome, which stands.`;
+    this.engine.logger.warn(message, { error });
+  }
+
+  #end(outcome: Outcome): void {
+    const onEnd = this.#onEnd;
+    if (!onEnd) return;
+    this.#onEnd = undefined;
+    this.#cancelTimeout?.();
+    this.#cancelInactivity?.();
+    this.#cancelGrace?.();
+    // After an abort, a handler that returns may have stopped half way, so its own ending does not count.
+    if (this.closed) onEnd(undefined);
+    else if (!this.abortReason) onEnd(outcome);
+    else
+      onEnd(
+        this.abortReason.code === "WORKER_STOPPED" ? { kind: "released" } : { kind: "failed", error: this.abortReason },
+      );
+  }
+}

@@ -1,0 +1,37 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { chownSync, mkdtempSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+
+const NOBODY = 65534;
+
+/** PostgreSQL and PgBouncer refuse to run as root. */
+export const runAs = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
+
+export function daemonFolder(name) {
+  const folder = mkdtempSync(join(tmpdir(), `aftercommit-${name}-`));
+  if (runAs.uid) chownSync(folder, runAs.uid, runAs.gid);
+  return folder;
+}
+
+/** Starts a server, and resolves to its `stop` once its log matches `ready`. */
+export async function startDaemon(program, args, { cwd, ready, stopSignal }) {
+  const child = spawn(program, args, { ...runAs, cwd, stdio: ["ignore", "ignore", "pipe"] });
+  const exited = once(child, "exit");
+  const kill = () => child.kill(stopSignal);
+  process.once("exit", kill);
+  await new Promise((resolve, reject) => {
+    let log = "";
+    child.stderr.on("data", (text) => {
+      log = (log + text).slice(-4000);
+      if (ready.test(log)) resolve();
+    });
+    exited.then(() => reject(new Error(`${program} ended early:\n${log}`)), reject);
+  });
+  return async () => {
+    process.off("exit", kill);
+    kill();
+    await exited;
+  };
+}
