@@ -46,8 +46,8 @@ export class Producer {
       weigh: (jobs) => jobs.reduce((sum, job) => sum + weigh(job), 0),
       async write(calls) {
         const ids = await engine.backend.enqueue(calls.length === 1 ? calls[0]! : calls.flat());
-        let end = 0;
-        return calls.map((jobs) => ids.slice(end, (end += jobs.length)));
+        let next = 0;
+        return calls.map((jobs) => jobs.map(() => ids[next++]!));
       },
     });
   }

@@ -40,11 +40,10 @@ export class Settler {
 
   announce(held: Held, { outcome, settlement: { state, delay }, error }: Verdict): void {
     const { events, backend } = this.#context;
-    if (outcome.kind === "done") return events.emit("done", () => ({ job: fieldsOf(held), result: outcome.result }));
-    if (state === "dead") return this.#mourn(held, error!);
-
-    hintFor(held.queue.name, delay).forEach(backend.signal);
-    if (error) events.emit("failed", () => ({ job: fieldsOf(held), error, delay }));
+    if (state === "ready" || state === "scheduled") hintFor(held.queue.name, delay).forEach(backend.signal);
+    if (outcome.kind === "done") events.emit("done", () => ({ job: fieldsOf(held), result: outcome.result }));
+    else if (state === "dead") this.#mourn(held, error!);
+    else if (error) events.emit("failed", () => ({ job: fieldsOf(held), error, delay }));
     else if (outcome.kind === "snoozed") events.emit("snoozed", () => ({ job: fieldsOf(held), delay }));
     else events.emit("released", () => ({ job: fieldsOf(held) }));
   }

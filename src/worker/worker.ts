@@ -132,7 +132,10 @@ export class QueueWorker implements Worker {
     if (this.#yielding) return;
     while (this.#running.size < this.#concurrency && this.#backlog.size > 0 && !this.#stopping) {
       const now = performance.now();
-      if (now > this.#sliceEndsAt) return this.#yield();
+      if (now > this.#sliceEndsAt) {
+ this.#yield();
+ return;
+}
       const attempt = this.#backlog.take(now);
       if (!attempt) break;
       this.#run(attempt, now);

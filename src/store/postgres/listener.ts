@@ -70,7 +70,8 @@ export class Listener {
   /** LISTEN can be repeated, and it also shows that the connection lives. */
   async #check(connection: Connection, turns: Gate): Promise<boolean> {
     const { settings, names } = this.#db;
-    const probe = (this.#probe = deferred());
+    const probe = deferred();
+    this.#probe = probe;
     let arrived = !settings.wakeups;
     try {
       const sql = settings.wakeups ? `listen ${names.channel}` : "select";

@@ -1,0 +1,37 @@
+import type { Command } from "commander";
+import { AftercommitError } from "../../model/errors.js";
+import { schemaProblem } from "../../store/migrations.js";
+import type { Backend, Finding } from "../../store/store.js";
+import { print, table } from "../output.js";
+import { type GlobalOptions, withBackend } from "../session.js";
+
+export function addDoctor(program: Command): void {
+  const command = program.command("doctor").description("check the store, and say what is wrong");
+  command.action(async () => {
+    const options = command.optsWithGlobals<GlobalOptions>();
+    const findings = await withBackend(options, examine).catch(asFindings);
+    const ok = findings.every((finding) => finding.status !== "error");
+    print(options, { ok, findings }, () =>
+      table(findings.map(({ status, check, message }) => [status, check, message])),
+    );
+    if (!ok) process.exitCode = 1;
+  });
+}
+
+async function examine(backend: Backend): Promise<Finding[]> {
+  return [...(await backend.diagnose()), await schemaFinding(backend)];
+}
+
+async function schemaFinding(backend: Backend): Promise<Finding> {
+  const check = "schema";
+  const version = await backend.schemaVersion();
+  const problem = schemaProblem(version);
+  if (!problem) return { check, status: "ok", message: `The tables are at version ${version.installed}.` };
+  // The next connect() installs what is missing, unless it is told not to.
+  return { check, status: problem.code === "SCHEMA_OUTDATED" ? "warning" : "error", message: problem.message };
+}
+
+function asFindings(error: unknown): Finding[] {
+  if (!(error instanceof AftercommitError)) throw error;
+  return [{ check: "connection", status: "error", message: error.message }];
+}

@@ -1,0 +1,120 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { Client } from "../../client/client.js";
+import { type JobOptions, toNewJob } from "../../client/new-job.js";
+import { DEFAULT_MAX_BYTES } from "../../model/codec.js";
+import { AftercommitError } from "../../model/errors.js";
+import type { Transaction } from "../../model/job.js";
+import { checkQueueName } from "../../model/names.js";
+import { duration, integer, jsonArgument, maxPayloadOption, misuse } from "../flags.js";
+import { type Entry, fileError } from "../input/entry.js";
+import { FORMATS, type ReadOptions, readEntries } from "../input/read.js";
+import { openSource, type Source } from "../input/source.js";
+import { countOf, print, showProgress } from "../output.js";
+import { type GlobalOptions, withClient } from "../session.js";
+
+interface Options extends GlobalOptions, Omit<JobOptions, "headers">, Omit<ReadOptions, "schema" | "maxLength"> {
+  file?: string;
+  header?: Record<string, string>;
+}
+
+const CHUNK_JOBS = 2000;
+const CHUNK_LENGTH = 4 * 1024 * 1024;
+
+export function addEnqueue(program: Command): void {
+  const command = program
+    .command("enqueue")
+    .description("add one job, or one for each record of a file")
+    .argument("<queue>")
+    .argument("[json]", "the payload")
+    .option("--delay <duration>", "wait this long, such as 30s or 2h", duration)
+    .option("--run-at <time>", "wait until then, such as 2030-01-31T09:00:00Z")
+    .option("--expires-in <duration>", "do not start later than this", duration)
+    .option("--priority <n>", "higher runs first (default: 0)", integer)
+    .option("--tenant <tenant>", "the jobs' tenant")
+    .option("--header <name=value>", "can be repeated", addHeader)
+    .addOption(maxPayloadOption())
+    .optionsGroup("Files:")
+    .option("--file <path>", "JSON, JSON Lines or CSV; - for standard input")
+    .addOption(new Option("--format <format>", "default: by the file's name or start").choices(FORMATS))
+    .option("--encoding <name>", "default: UTF-8, UTF-16 or Windows-1252, as the bytes show")
+    .option("--delimiter <character>", "between CSV cells (default: detected)")
+    .option("--header-line <n>", "the line with the CSV column names (default: detected)", integer)
+    .addOption(new Option("--decimal <mark>", "in CSV cells that the schema makes numbers").choices([".", ","]));
+  command.action((queue: string, json: string | undefined) => {
+    const options = command.optsWithGlobals<Options>();
+    const { delay, runAt, expiresIn, priority, tenant, header: headers, file } = options;
+    const job = { delay, runAt, expiresIn, priority, tenant, headers };
+    // A bad flag is reported as such, before any input is read.
+    toNewJob(checkQueueName(queue), null, job, Infinity);
+    if (json !== undefined && file === undefined) return enqueueOne(queue, jsonArgument(json, "payload"), job, options);
+    if (json === undefined && file !== undefined) return enqueueFile(queue, file, job, options);
+    throw misuse("Give either a payload ('{}' for an empty one) or --file (- for standard input).");
+  });
+}
+
+function addHeader(text: string, earlier: Record<string, string> = {}): Record<string, string> {
+  const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+  if (name === undefined) throw new InvalidArgumentError("It must be NAME=VALUE.");
+  return { ...earlier, [name]: value! };
+}
+
+async function enqueueOne(queue: string, payload: unknown, job: JobOptions, options: Options): Promise<void> {
+  const result = await withClient(options, (client) => client.enqueue(queue, payload, job));
+  print(options, result, () => `Enqueued job ${result.id}.`);
+}
+
+async function enqueueFile(queue: string, path: string, job: JobOptions, options: Options): Promise<void> {
+  const source = await openSource(path);
+  try {
+    const count = await withClient(options, async (client) => {
+      const schema = (await client.queues.list()).find(({ name }) => name === queue)?.schema;
+      // Indentation and escapes make a record longer in the file than in the store.
+      const maxLength = Math.min(8 * Math.max(options.maxPayloadBytes ?? 0, DEFAULT_MAX_BYTES), 2 ** 28);
+      const entries = await readEntries(source, { ...options, schema, maxLength });
+      return client.transaction((tx) => enqueueAll({ client, tx, queue, job, source }, entries));
+    });
+    print(options, { count }, () => `Enqueued ${countOf(count)}.`);
+  } finally {
+    await source.close();
+  }
+}
+
+interface Import {
+  client: Client;
+  tx: Transaction;
+  queue: string;
+  job: JobOptions;
+  source: Source;
+}
+
+async function enqueueAll(target: Import, entries: AsyncIterable<Entry>): Promise<number> {
+  const chunk: Entry[] = [];
+  let count = 0;
+  let length = 0;
+  try {
+    for await (const entry of entries) {
+      count++;
+      length += entry.length;
+      if (chunk.push(entry) < CHUNK_JOBS && length < CHUNK_LENGTH) continue;
+      await enqueueChunk(target, chunk.splice(0));
+      length = 0;
+      showProgress(`${countOf(count)}, ${Math.floor(target.source.shareRead * 100)}%`);
+    }
+    await enqueueChunk(target, chunk);
+    return count;
+  } finally {
+    showProgress("");
+  }
+}
+
+async function enqueueChunk({ client, tx, queue, job, source }: Import, chunk: Entry[]): Promise<void> {
+  const jobs = chunk.map(({ payload }) => ({ ...job, payload }));
+  try {
+    await client.enqueueMany(queue, jobs, { tx });
+  } catch (error) {
+    const match = error instanceof AftercommitError && /^jobs\[(\d+)\]: (.*)$/s.exec(error.message);
+    if (!match) throw error;
+    const problem = match[2]!.replace("maxPayloadBytes", "--max-payload-bytes");
+    throw fileError(source.name, chunk[Number(match[1])]!.line, problem, error.code);
+  }
+}

@@ -1,0 +1,58 @@
+import type { Command } from "commander";
+import type { JobPage } from "../../client/jobs.js";
+import { AftercommitError } from "../../model/errors.js";
+import { describe } from "../../model/options.js";
+import { addFilterFlags, type FilterFlags, hasFilter, integer, misuse, toFilter } from "../flags.js";
+import { print, printable, table, toJson } from "../output.js";
+import { type GlobalOptions, withClient } from "../session.js";
+
+interface Options extends GlobalOptions, FilterFlags {
+  id?: string;
+  limit?: number;
+  cursor?: string;
+}
+
+export function addJobs(program: Command): void {
+  const command = addFilterFlags(program.command("jobs"))
+    .description("list a queue's jobs, or show one job")
+    .argument("[queue]")
+    .option("--limit <n>", "the size of a page (default: 100)", integer)
+    .option("--cursor <cursor>", "go on from the page before")
+    .option("--id <id>", "show all of this job");
+  command.action((queue: string | undefined) => {
+    const options = command.optsWithGlobals<Options>();
+    if (queue !== undefined && options.id === undefined) return list(queue, options);
+    if (queue === undefined && options.id !== undefined && !hasFilter(options)) return show(options.id, options);
+    throw misuse("Give a queue and any filters, or --id alone.");
+  });
+}
+
+async function list(queue: string, options: Options): Promise<void> {
+  const query = { ...toFilter(options), limit: options.limit, cursor: options.cursor };
+  const page = await withClient(options, (client) => client.jobs.list(queue, query));
+  print(options, page, () => describePage(page));
+}
+
+async function show(id: string, options: Options): Promise<void> {
+  const job = await withClient(options, (client) => client.jobs.get(id));
+  if (!job) throw new AftercommitError("JOB_NOT_FOUND", `There is no job ${describe(id)}.`);
+  print(options, job, () => toJson(job, 2).split("\n").map(printable).join("\n"));
+}
+
+function describePage({ jobs, cursor }: JobPage): string {
+  if (jobs.length === 0) return "No job matches.";
+  const rows = jobs.map((job) => [
+    job.id,
+    job.state,
+    job.attempt,
+    (job.finishedAt ?? job.runAt).toISOString(),
+    shorten(toJson(job.payload)),
+    shorten(job.errors.at(-1)?.message ?? ""),
+  ]);
+  const more = cursor === undefined ? "" : `\nFor more, add --cursor ${cursor}`;
+  return table([["id", "state", "attempt", "time", "payload", "last error"], ...rows]) + more;
+}
+
+function shorten(text: string): string {
+  return text.length > 50 ? `${text.slice(0, 49)}…` : text;
+}

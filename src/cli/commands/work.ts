@@ -1,0 +1,85 @@
+import { existsSync } from "node:fs";
+import { hostname } from "node:os";
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import { deferred } from "../../async/deferred.js";
+import type { Client } from "../../client/client.js";
+import * as library from "../../index.js";
+import { type Duration, parseDuration } from "../../model/time.js";
+import { duration, maxPayloadOption, misuse } from "../flags.js";
+import { countOf, notice, print } from "../output.js";
+import { type GlobalOptions, withClient } from "../session.js";
+import { untilEmpty } from "../until-empty.js";
+
+interface Options extends GlobalOptions {
+  untilEmpty?: boolean;
+  grace: Duration;
+}
+
+type Setup = (client: Client) => unknown;
+
+const EXAMPLE = 'export default (client) => { client.work("emails", async (job) => { ... }); };';
+
+export function addWork(program: Command): void {
+  const command = program
+    .command("work")
+    .description("run the workers of a JavaScript or TypeScript module")
+    .argument("<module>", "its default export gets the client, and calls client.work")
+    .option("--until-empty", "exit when no job is running, ready, or due within a minute")
+    .option("--grace <duration>", "how long running jobs may go on after SIGINT or SIGTERM", duration, "10s")
+    .addOption(maxPayloadOption());
+  command.action((path: string) => work(path, command.optsWithGlobals()));
+}
+
+async function work(path: string, options: Options): Promise<void> {
+  const grace = parseDuration(options.grace, "--grace");
+  const setup = await load(path);
+  await withClient(options, async (client) => {
+    const tally = { done: 0, failed: 0, dead: 0 };
+    for (const event of ["done", "failed", "dead"] as const) client.on(event, () => tally[event]++);
+    client.on("failed", ({ job, error }) => notice(`Job ${job.id} of ${job.queue} failed: ${error.message}`));
+    const interrupted = onSignals(client);
+    await setup(client);
+
+    const queues = await localQueues(client);
+    if (queues.length === 0) throw misuse(`${path} started no worker. Write it like this: ${EXAMPLE}`);
+    notice(`Working on ${queues.join(", ")}.`);
+    await Promise.race([interrupted, ...(options.untilEmpty ? [untilEmpty(client, queues)] : [])]);
+
+    const { released, unreleased } = await client.close({ grace });
+    const summary = `${countOf(tally.done)} done, ${tally.dead} dead, ${countOf(tally.failed, "attempt")} to be retried`;
+    print(options, { ...tally, released, unreleased }, () => `${summary}, ${released.length} handed back.`);
+    if (unreleased.length > 0) notice(`Jobs ${unreleased.join(", ")} return when their leases end.`);
+  });
+}
+
+async function load(path: string): Promise<Setup> {
+  if (!existsSync(path)) throw misuse(`There is no module at ${resolve(path)}.`);
+  const { createJiti } = await import("jiti");
+  // The module can import the package even where it is not installed beside it.
+  const jiti = createJiti(import.meta.url, { fsCache: false, virtualModules: { aftercommit: library } });
+  const setup = await jiti.import(resolve(path), { default: true });
+  if (typeof setup === "function") return setup as Setup;
+  throw misuse(`${path} must have a function as its default export, like this: ${EXAMPLE}`);
+}
+
+/** Resolves at the first signal. The second one ends the grace. */
+function onSignals(client: Client): Promise<void> {
+  const first = deferred();
+  let count = 0;
+  const onSignal = (): void => {
+    if (++count > 1) return void client.close({ grace: 0 });
+    notice("Stopping. Signal again to abort the running jobs now.");
+    first.resolve();
+  };
+  process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
+  return first.promise;
+}
+
+async function localQueues(client: Client): Promise<string[]> {
+  // An earlier run in a container may have had this pid, and still be listed.
+  const local = (await client.workers.list()).filter(
+    ({ host, pid, startedAt }) => host === hostname() && pid === process.pid && +startedAt >= performance.timeOrigin,
+  );
+  return [...new Set(local.map((worker) => worker.queue))];
+}

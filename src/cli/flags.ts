@@ -1,0 +1,57 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+import type { JobFilter } from "../client/scan.js";
+import { AftercommitError, messageOf } from "../model/errors.js";
+import { JOB_STATES, type JobState } from "../model/job.js";
+import type { Duration } from "../model/time.js";
+import { parseExactJson } from "./input/exact-json.js";
+
+export function integer(text: string): number {
+  if (/^-?\d{1,15}$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a whole number.");
+}
+
+/** The library checks it, and names the forms that it takes. */
+export function duration(text: string): Duration {
+  return /^\d+$/.test(text) ? Number(text) : (text as Duration);
+}
+
+export function jsonArgument(text: string, field: string): unknown {
+  try {
+    return parseExactJson(text);
+  } catch (error) {
+    const advice = error instanceof SyntaxError ? ` Write JSON in single quotes, such as '{"id": 1}'.` : "";
+    throw new AftercommitError("INVALID_PAYLOAD", `${field}: ${messageOf(error).replace(/\.?$/, ".")}${advice}`, {
+      field,
+    });
+  }
+}
+
+export function misuse(message: string): AftercommitError {
+  return new AftercommitError("INVALID_ARGUMENT", message);
+}
+
+export function maxPayloadOption(): Option {
+  return new Option("--max-payload-bytes <n>", "the limit for one payload (default: 2 MiB)").argParser(integer);
+}
+
+export interface FilterFlags {
+  state?: JobState[];
+  tenant?: string;
+  payload?: string;
+}
+
+export function addFilterFlags(command: Command): Command {
+  const states = (text: string, earlier: string[] = []): string[] => [...earlier, ...text.split(",")];
+  return command
+    .option("--state <states>", `one or more of ${JOB_STATES.join(",")}`, states)
+    .option("--tenant <tenant>", "only this tenant's jobs")
+    .option("--payload <json>", "only jobs whose payload contains these fields");
+}
+
+export function toFilter({ state, tenant, payload }: FilterFlags): JobFilter {
+  return { state, tenant, payload: payload === undefined ? undefined : jsonArgument(payload, "--payload") };
+}
+
+export function hasFilter({ state, tenant, payload }: FilterFlags): boolean {
+  return (state ?? tenant ?? payload) !== undefined;
+}

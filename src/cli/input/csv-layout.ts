@@ -1,0 +1,126 @@
+import { type Options, parse } from "csv-parse/sync";
+import { checkInteger, describe, invalidOption } from "../../model/options.js";
+import { countLineBreaks, fileError } from "./entry.js";
+
+export interface Layout {
+  delimiter: string;
+  headerLine: number;
+  /** The first text above the header. */
+  title: string | undefined;
+  /** The file has a space after each delimiter, which is not part of the cell. */
+  padded: boolean;
+}
+
+interface Row {
+  cells: string[];
+  line: number;
+}
+
+interface Reading {
+  delimiter: string;
+  above: Row[];
+  header: Row;
+  below: Row[];
+}
+
+const DELIMITERS = [",", ";", "\t", "|"];
+const SAMPLE_ROWS = 100;
+const LOOKS_LIKE_DATA = /^\s*[-+]?[\d.,:/T -]+Z?\s*$|\S@\S|:\/\//;
+
+export function parserOptions(delimiter: string): Options {
+  return { delimiter, record_delimiter: "\n", relax_column_count: true };
+}
+
+export function isBlank(cells: string[]): boolean {
+  return filled(cells) === 0;
+}
+
+/** Finds the delimiter and the header in the start of a file. `known` are the names in the queue's schema. */
+export function detectLayout(
+  sample: string,
+  known: string[],
+  options: { name: string; delimiter?: string; headerLine?: number },
+): Layout {
+  // Excel reads and writes this first line.
+  const declared = /^"?sep=(.)"?\n/.exec(sample)?.[1];
+  const stated = options.delimiter?.replace(/^(\\t|tab)$/, "\t") ?? declared;
+  if (stated !== undefined && !/^[^"\n\r]$/u.test(stated)) throw invalidOption("--delimiter", "one character", stated);
+  const firstLine = checkInteger(options.headerLine ?? (declared ? 2 : 1), "--header-line", 1);
+  const text = sample
+    .split("\n")
+    .slice(firstLine - 1)
+    .join("\n");
+
+  const isFixed = options.headerLine !== undefined;
+  const readings = (stated ? [stated] : DELIMITERS).flatMap((delimiter) => {
+    const rows = sampleRows(text, delimiter, firstLine);
+    const at = isFixed ? 0 : headerIndex(rows, known);
+    return rows[at] ? [{ delimiter, above: rows.slice(0, at), header: rows[at], below: rows.slice(at + 1) }] : [];
+  });
+  const best = readings.sort(byPlausibility)[0];
+  if (!best) return { delimiter: stated ?? ",", headerLine: firstLine, title: undefined, padded: false };
+
+  const { delimiter, above, header } = best;
+  if (!isFixed && !names(header, known) && isDoubtful(best)) {
+    const problem = `${describe(header.cells.join(delimiter))} may or may not be the header. Add a row of column names, or give its line with --header-line.`;
+    throw fileError(options.name, header.line, problem);
+  }
+  const padded = header.cells.length > 1 && header.cells.slice(1).every((cell) => cell.startsWith(" "));
+  return { delimiter, headerLine: header.line, title: above[0]?.cells.find((cell) => cell.trim()), padded };
+}
+
+function filled(cells: string[]): number {
+  return cells.filter((cell) => cell.trim() !== "").length;
+}
+
+function names({ cells }: Row, known: string[]): boolean {
+  return cells.some((cell) => known.includes(cell.trim()));
+}
+
+/** It forgives bad quoting, which the real reading then reports with its line. */
+function sampleRows(text: string, delimiter: string, firstLine: number): Row[] {
+  const options = { ...parserOptions(delimiter), relax_quotes: true, skip_records_with_error: true, to: SAMPLE_ROWS };
+  let next = firstLine;
+  const rows = (parse(text, options) as string[][]).map((cells) => {
+    const line = next;
+    next += 1 + countLineBreaks(cells.join(""));
+    return { cells, line };
+  });
+  return rows.filter((row) => !isBlank(row.cells));
+}
+
+/** A title has one cell, and stands above a table that has more. */
+function headerIndex(rows: Row[], known: string[]): number {
+  const named = rows.findIndex((row) => names(row, known));
+  const wide = rows.findIndex((row) => filled(row.cells) > 1);
+  if (named >= 0 && (wide < 0 || named <= wide)) return named;
+  const below = rows.slice(wide + 1);
+  return wide > 0 && below.length > 0 && fit(rows[wide]!, below) > 0.5 ? wide : 0;
+}
+
+/** The share of rows that are as wide as the header, apart from empty cells at their ends. */
+function fit({ cells }: Row, rows: Row[]): number {
+  const width = cells.findLastIndex((cell) => cell.trim() !== "") + 1;
+  const fitting = rows.filter((row) => row.cells.length >= width && isBlank(row.cells.slice(width)));
+  return rows.length === 0 ? 1 : fitting.length / rows.length;
+}
+
+function byPlausibility(a: Reading, b: Reading): number {
+  const rank = ({ above, header, below }: Reading): number[] => {
+    const width = filled(header.cells);
+    // With one column, any delimiter that is absent fits. The comma stays first, so its faults are reported.
+    return width === 1 ? [0, 0, 0, 0] : [1, fit(header, below), -above.length, width];
+  };
+  const [first, second] = [rank(a), rank(b)];
+  return second.map((value, index) => value - first[index]!).find((difference) => difference !== 0) ?? 0;
+}
+
+function isDoubtful({ above, header, below }: Reading): boolean {
+  const hasData = ({ cells }: Row): boolean => cells.some((cell) => LOOKS_LIKE_DATA.test(cell));
+  // Years are common as column names, but not in the first column.
+  if (LOOKS_LIKE_DATA.test(header.cells[0]!) || (above.length > 0 && hasData(header))) return true;
+  // One column, with a gap after its first row only: a title and a header, or a header and a row.
+  const [first, second] = below;
+  if (filled(header.cells) > 1 || !first || !second) return false;
+  return first.line > header.line + 1 && second.line === first.line + 1 && !hasData(first);
+}

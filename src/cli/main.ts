@@ -1,0 +1,54 @@
+#!/usr/bin/env node
+import { createRequire } from "node:module";
+import { Command, CommanderError, Option } from "commander";
+import { AftercommitError } from "../model/errors.js";
+import { redact } from "../model/redact.js";
+import { addDoctor } from "./commands/doctor.js";
+import { addEnqueue } from "./commands/enqueue.js";
+import { addJobs } from "./commands/jobs.js";
+import { addMigrate } from "./commands/migrate.js";
+import { addCancel, addPurge, addRetry } from "./commands/modify.js";
+import { addStats } from "./commands/stats.js";
+import { addWork } from "./commands/work.js";
+import { flushOutput, printable } from "./output.js";
+
+const { version, description } = createRequire(import.meta.url)("../../package.json");
+
+const program = new Command("aftercommit")
+  .description(description)
+  .version(version)
+  .addOption(new Option("--store <url>", "the database").env("AFTERCOMMIT_STORE").default("sqlite:aftercommit.db"))
+  .option("--json", "print data as JSON")
+  .configureHelp({ showGlobalOptions: true })
+  .configureOutput({ outputError: (text, write) => write(redact(text)) })
+  .exitOverride();
+
+for (const add of [addEnqueue, addWork, addStats, addJobs, addRetry, addCancel, addPurge, addMigrate, addDoctor]) {
+  add(program);
+}
+
+// A reader such as `head` may close the pipe early.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+});
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  process.exitCode = report(error);
+}
+// A worker module may have left sockets or timers of its own open.
+await flushOutput();
+process.exit();
+
+function report(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
+  if (!(error instanceof AftercommitError)) {
+    console.error(error);
+    return 1;
+  }
+  const { code, message, field } = error;
+  const asJson = JSON.stringify({ error: { code, message, field } });
+  console.error(program.opts().json ? asJson : `error: ${printable(message)} (${code})`);
+  return 1;
+}

@@ -1,0 +1,52 @@
+export interface OutputOptions {
+  json?: boolean;
+}
+
+/** Prints `data` as JSON if that was asked for, and otherwise the text for people. */
+export function print({ json }: OutputOptions, data: unknown, forPeople: () => string): void {
+  console.log(json ? toJson(data) : forPeople());
+}
+
+/** A remark on standard error, where it does not mix with data. */
+export function notice(message: string): void {
+  console.error(printable(message));
+}
+
+export function toJson(data: unknown, indent?: number): string {
+  return JSON.stringify(data, bytesAsBase64, indent);
+}
+
+// By the time a replacer gets a Buffer, its own toJSON has made it a list of numbers.
+function bytesAsBase64(this: Record<string, unknown>, key: string, value: unknown): unknown {
+  const original = this[key];
+  return Buffer.isBuffer(original) ? { base64: original.toString("base64") } : value;
+}
+
+/** Stored text must not be able to steer the terminal. */
+export function printable(text: string): string {
+  return text.replace(
+    /[\p{Cc}\u202a-\u202e\u2066-\u2069]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}
+
+export function table(rows: (string | number)[][]): string {
+  const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
+  const widths = cells[0]!.map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]!.length), 0));
+  const pad = (cell: string, column: number): string =>
+    typeof rows.at(-1)![column] === "number" ? cell.padStart(widths[column]!) : cell.padEnd(widths[column]!);
+  return cells.map((row) => row.map(pad).join("  ").trimEnd()).join("\n");
+}
+
+export function countOf(count: number, noun = "job"): string {
+  return `${count.toLocaleString("en-US")} ${noun}${count === 1 ? "" : "s"}`;
+}
+
+/** Rewrites one line on a terminal, and prints nothing elsewhere. Empty text clears the line. */
+export function showProgress(text: string): void {
+  if (process.stderr.isTTY) process.stderr.write(`\r\x1b[K${text}`);
+}
+
+export async function flushOutput(): Promise<void> {
+  for (const stream of [process.stdout, process.stderr]) await new Promise((flushed) => stream.write("", flushed));
+}
