@@ -133,9 +133,9 @@ export class QueueWorker implements Worker {
     while (this.#running.size < this.#concurrency && this.#backlog.size > 0 && !this.#stopping) {
       const now = performance.now();
       if (now > this.#sliceEndsAt) {
- this.#yield();
- return;
-}
+        this.#yield();
+        return;
+      }
       const attempt = this.#backlog.take(now);
       if (!attempt) break;
       this.#run(attempt, now);

@@ -95,11 +95,11 @@ function headerIndex(rows: Row[], known: string[]): number {
   const wide = rows.findIndex((row) => filled(row.cells) > 1);
   if (named >= 0 && (wide < 0 || named <= wide)) return named;
   const below = rows.slice(wide + 1);
-  return wide > 0 && below.length > 0 && fit(rows[wide]!, below) > 0.5 ? wide : 0;
+  return wide > 0 && below.length > 0 && shareFitting(rows[wide]!, below) > 0.5 ? wide : 0;
 }
 
 /** The share of rows that are as wide as the header, apart from empty cells at their ends. */
-function fit({ cells }: Row, rows: Row[]): number {
+function shareFitting({ cells }: Row, rows: Row[]): number {
   const width = cells.findLastIndex((cell) => cell.trim() !== "") + 1;
   const fitting = rows.filter((row) => row.cells.length >= width && isBlank(row.cells.slice(width)));
   return rows.length === 0 ? 1 : fitting.length / rows.length;
@@ -109,7 +109,7 @@ function byPlausibility(a: Reading, b: Reading): number {
   const rank = ({ above, header, below }: Reading): number[] => {
     const width = filled(header.cells);
     // With one column, any delimiter that is absent fits. The comma stays first, so its faults are reported.
-    return width === 1 ? [0, 0, 0, 0] : [1, fit(header, below), -above.length, width];
+    return width === 1 ? [0, 0, 0, 0] : [1, shareFitting(header, below), -above.length, width];
   };
   const [first, second] = [rank(a), rank(b)];
   return second.map((value, index) => value - first[index]!).find((difference) => difference !== 0) ?? 0;

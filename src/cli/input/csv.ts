@@ -28,7 +28,8 @@ const PROBLEMS: Record<string, string> = {
   CSV_QUOTE_NOT_CLOSED: "A quote is never closed.",
   CSV_MAX_RECORD_SIZE: "The row is too large, or a quote is never closed.",
   CSV_INVALID_CLOSING_QUOTE: 'A cell goes on after its closing quote. Inside quotes, write each " twice.',
-  CSV_NON_TRIMABLE_CHAR_AFTER_CLOSING_QUOTE: 'A cell goes on after its closing quote. Inside quotes, write each " twice.',
+  CSV_NON_TRIMABLE_CHAR_AFTER_CLOSING_QUOTE:
+    'A cell goes on after its closing quote. Inside quotes, write each " twice.',
   INVALID_OPENING_QUOTE: 'A cell has a quote in its middle. Put the cell in quotes, and write each " in it twice.',
 };
 

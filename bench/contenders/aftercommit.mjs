@@ -1,0 +1,19 @@
+import { connect } from "aftercommit";
+import { CONCURRENCY } from "../tools.mjs";
+
+export default async function open(url) {
+  // With a client each, a new job reaches the worker through the database, as it would between processes.
+  const [producer, consumer] = [await connect(url), await connect(url)];
+  return {
+    consumer,
+    add: (payload) => producer.enqueue("bench", payload),
+    addMany: (payloads) =>
+      producer.enqueueMany(
+        "bench",
+        payloads.map((payload) => ({ payload })),
+      ),
+    work: (handle) => consumer.work("bench", async (job) => void handle(job.payload), { concurrency: CONCURRENCY }),
+    unsettled: `select 1 from ${url.startsWith("sqlite") ? "aftercommit_job" : "aftercommit.job"}
+      where queue = 'bench' and state < 4`,
+  };
+}

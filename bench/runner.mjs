@@ -1,0 +1,58 @@
+import { fork } from "node:child_process";
+import { once } from "node:events";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { median, queryOnce } from "./tools.mjs";
+
+/** Runs each case in a process and a database of its own, taking the cases in turn within each round. */
+export class Runner {
+  constructor(serverUrl, rounds, only) {
+    Object.assign(this, { serverUrl, rounds, only });
+  }
+
+  /** A case is `{ store, steps }`, and a step is `[measure, options]`. Gives each case's medians. */
+  async medians(cases) {
+    const names = Object.keys(cases).filter((name) => name.includes(this.only));
+    const samples = new Map(names.map((name) => [name, []]));
+    for (let round = 0; round < this.rounds; round++) {
+      for (const name of round % 2 ? names.toReversed() : names) {
+        const figures = await this.#run(cases[name]);
+        console.error(`  ${name}: ${JSON.stringify(figures, (_, n) => (n?.toFixed ? +n.toFixed(2) : n))}`);
+        samples.get(name).push(figures);
+      }
+    }
+    const middle = (all) => Object.keys(all[0]).map((key) => [key, median(all.map((one) => one[key]))]);
+    return Object.fromEntries([...samples].map(([name, all]) => [name, Object.fromEntries(middle(all))]));
+  }
+
+  async #run({ store, steps }) {
+    const folder = mkdtempSync(join(tmpdir(), "aftercommit-bench-"));
+    try {
+      const url = store === "sqlite" ? `sqlite:${join(folder, "bench.db")}` : await this.#freshDatabase();
+      const figures = {};
+      for (const [measure, options] of steps) Object.assign(figures, await inChild(measure, { ...options, url }));
+      return figures;
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  }
+
+  async #freshDatabase() {
+    for (const sql of ["drop database if exists bench with (force)", "create database bench", "checkpoint"]) {
+      await queryOnce(this.serverUrl, sql);
+    }
+    return this.serverUrl.replace(/\w+$/, "bench");
+  }
+}
+
+async function inChild(measure, options) {
+  const child = fork(new URL("child.mjs", import.meta.url), [measure, JSON.stringify(options)]);
+  let figures;
+  child.on("message", (message) => {
+    figures = message;
+  });
+  await once(child, "close");
+  if (!figures) throw new Error(`The measure "${measure}" failed with ${JSON.stringify(options)}.`);
+  return figures;
+}

@@ -1,0 +1,108 @@
+// What is measured, and the target that each figure is held to.
+
+export const ORDER = ["postgres", "sqlite", "transaction", "snapshot", "backlog", "idle"];
+const STORES = ["postgres", "sqlite"];
+
+const whole = (value) => Math.round(value).toLocaleString("en-US");
+
+function printTable(title, columns, rows) {
+  console.log(`\n| ${[title, ...columns].join(" | ")} |\n|---|${"--:|".repeat(columns.length)}`);
+  for (const row of rows) console.log(`| ${row.join(" | ")} |`);
+}
+
+function against(value, { least, most }, unit = "x") {
+  if (!Number.isFinite(value)) return "";
+  const met = least === undefined ? value <= most : value >= least;
+  return `${value.toFixed(unit === "x" ? 2 : 1)}${unit} (target ${least ?? most}${unit}${met ? "" : ", MISSED"})`;
+}
+
+async function compare(runner, store, peers, targets) {
+  const contenders = { aftercommit: { contender: "aftercommit" }, ...peers };
+  const cases = Object.entries(contenders).map(([name, options]) => [name, { store, steps: [["compare", options]] }]);
+  const results = await runner.medians(Object.fromEntries(cases));
+  const { aftercommit: ours = {}, ...theirs } = results;
+  const all = (key) => Object.values(theirs).map((figures) => figures[key]);
+  const rates = Object.keys(targets);
+  printTable(
+    `${store}, jobs/s`,
+    ["Drain", "100 callers", "Bulk", "Idle latency p50"],
+    [
+      ...Object.entries(results).map(([name, figures]) => [
+        name,
+        ...rates.map((key) => whole(figures[key])),
+        `${figures.latency.toFixed(1)} ms`,
+      ]),
+      [
+        "Against the best peer",
+        ...rates.map((key) => against(ours[key] / Math.max(0, ...all(key)), { least: targets[key] })),
+        against(ours.latency / Math.min(...all("latency")), { most: 1 }),
+      ],
+    ],
+  );
+}
+
+export function postgres(runner) {
+  const batched = (contender, sizes) =>
+    sizes.map((batch) => [`${contender}, batches of ${batch}`, { contender, batch }]);
+  const peers = [...batched("graphile-worker", [500, 2000]), ...batched("pg-boss", [500, 2000])];
+  const all = { ...Object.fromEntries(peers), bullmq: { contender: "bullmq" } };
+  return compare(runner, "postgres", all, { drain: 1.3, callers: 10, bulk: 2 });
+}
+
+export function sqlite(runner) {
+  return compare(runner, "sqlite", { plainjob: { contender: "plainjob" } }, { drain: 12, callers: 3, bulk: 0.7 });
+}
+
+/** Measures two cases on each store, and holds the second's rate to a share of the first's. */
+async function pair(runner, title, stores, stepsByName, least) {
+  const [base, other] = Object.keys(stepsByName);
+  const cases = stores.flatMap((store) =>
+    [base, other].map((name) => [`${store}, ${name}`, { store, steps: stepsByName[name] }]),
+  );
+  const results = await runner.medians(Object.fromEntries(cases));
+  const rows = stores.map((store) => {
+    const [first, second] = [base, other].map((name) => results[`${store}, ${name}`]?.rate);
+    return [store, whole(first), whole(second), against((100 * second) / first, { least }, "%")];
+  });
+  printTable(`${title}, jobs/s`, [base, other, "Share"], rows);
+  return results;
+}
+
+const filledThen = (measure, options) => [
+  ["fill", options],
+  [measure, options],
+];
+
+export function transaction(runner) {
+  const size = { jobs: 20_000 };
+  const steps = {
+    "bare statements": [["bare-transaction", size]],
+    "job.transaction": filledThen("job-transaction", size),
+  };
+  return pair(runner, "One transaction a job", STORES, steps, 75);
+}
+
+export function snapshot(runner) {
+  const drain = (held) => filledThen("drain", { jobs: 300_000, snapshot: held });
+  return pair(
+    runner,
+    "Drain of 300,000",
+    ["postgres"],
+    { "no snapshot": drain(false), "old snapshot": drain(true) },
+    80,
+  );
+}
+
+export async function backlog(runner) {
+  const steps = { "100,000": filledThen("drain", { jobs: 1e5 }), "1,000,000": filledThen("drain", { jobs: 1e6 }) };
+  const results = await pair(runner, "Drain of a backlog", STORES, steps, 80);
+  const rows = Object.entries(results).map(([name, { megabytes }]) => [name, against(megabytes, { most: 200 }, " MB")]);
+  printTable("Worker's memory", ["Peak resident"], rows);
+}
+
+export async function idle(runner) {
+  const cases = STORES.map((store) => [store, { store, steps: [["idle", { queues: 200 }]] }]);
+  const results = await runner.medians(Object.fromEntries(cases));
+  const rows = Object.entries(results).map(([store, { rate }]) => [store, against(rate, { most: 2 }, "/s")]);
+  printTable("200 idle queues", ["Queries"], rows);
+}
