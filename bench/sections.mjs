@@ -1,6 +1,6 @@
 // What is measured, and the target that each figure is held to.
 
-export const ORDER = ["postgres", "sqlite", "transaction", "snapshot", "backlog", "idle"];
+export const SECTIONS = { postgres, sqlite, transaction, snapshot, backlog, idle };
 const STORES = ["postgres", "sqlite"];
 
 const whole = (value) => Math.round(value).toLocaleString("en-US");
@@ -41,7 +41,7 @@ async function compare(runner, store, peers, targets) {
   );
 }
 
-export function postgres(runner) {
+function postgres(runner) {
   const batched = (contender, sizes) =>
     sizes.map((batch) => [`${contender}, batches of ${batch}`, { contender, batch }]);
   const peers = [...batched("graphile-worker", [500, 2000]), ...batched("pg-boss", [500, 2000])];
@@ -49,7 +49,7 @@ export function postgres(runner) {
   return compare(runner, "postgres", all, { drain: 1.3, callers: 10, bulk: 2 });
 }
 
-export function sqlite(runner) {
+function sqlite(runner) {
   return compare(runner, "sqlite", { plainjob: { contender: "plainjob" } }, { drain: 12, callers: 3, bulk: 0.7 });
 }
 
@@ -73,7 +73,7 @@ const filledThen = (measure, options) => [
   [measure, options],
 ];
 
-export function transaction(runner) {
+function transaction(runner) {
   const size = { jobs: 20_000 };
   const steps = {
     "bare statements": [["bare-transaction", size]],
@@ -82,7 +82,7 @@ export function transaction(runner) {
   return pair(runner, "One transaction a job", STORES, steps, 75);
 }
 
-export function snapshot(runner) {
+function snapshot(runner) {
   const drain = (held) => filledThen("drain", { jobs: 300_000, snapshot: held });
   return pair(
     runner,
@@ -93,14 +93,14 @@ export function snapshot(runner) {
   );
 }
 
-export async function backlog(runner) {
+async function backlog(runner) {
   const steps = { "100,000": filledThen("drain", { jobs: 1e5 }), "1,000,000": filledThen("drain", { jobs: 1e6 }) };
   const results = await pair(runner, "Drain of a backlog", STORES, steps, 80);
   const rows = Object.entries(results).map(([name, { megabytes }]) => [name, against(megabytes, { most: 200 }, " MB")]);
   printTable("Worker's memory", ["Peak resident"], rows);
 }
 
-export async function idle(runner) {
+async function idle(runner) {
   const cases = STORES.map((store) => [store, { store, steps: [["idle", { queues: 200 }]] }]);
   const results = await runner.medians(Object.fromEntries(cases));
   const rows = Object.entries(results).map(([store, { rate }]) => [store, against(rate, { most: 2 }, "/s")]);

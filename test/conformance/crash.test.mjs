@@ -1,0 +1,88 @@
+import { setTimeout as sleep } from "node:timers/promises";
+import { startProcess } from "../support/processes.mjs";
+import { expect, range, test, untilStats } from "../support/test.mjs";
+
+const SEED = Number(process.env.CRASH_SEED ?? 20_261);
+const FAULTS = Number(process.env.CRASH_FAULTS ?? 16);
+const LEASE = 400;
+
+/** Park and Miller's generator. */
+function seeded(seed) {
+  let state = seed;
+  return (below) => {
+    state = (state * 48_271) % (2 ** 31 - 1);
+    return state % below;
+  };
+}
+
+function worker({ client, defineQueue, send, insertEffect, lease }) {
+  const pause = (ms) => new Promise((resolve) => setTimeout(resolve, ms));
+  client.on("lost", () => send("lost"));
+  const handler = async (job) => {
+    if (job.payload.rolledBack) send("ran a rolled-back job");
+    await pause(job.payload.pause);
+    await job.transaction(async (tx) => {
+      await tx.query(insertEffect, [job.payload.order]);
+      if (job.payload.flaky && job.attempt === 1) throw new Error("first try");
+    });
+  };
+  const queue = defineQueue("q", { lease, retry: { attempts: Infinity, backoff: 10 } });
+  client.work(queue, handler, { concurrency: 10 });
+  client.on(
+    "started",
+    client.on("started", () => send("working")),
+  );
+}
+
+test(`each committed job has its effect once through kills and freezes (seed ${SEED})`, {
+  timeout: FAULTS * 10_000,
+}, async ({ store }) => {
+  const effects = await store.effects();
+  const client = await store.connect({ timeout: "30s" });
+  const args = { insertEffect: store.sql("insert into {effect} values (?)"), lease: LEASE };
+  const everStarted = [];
+  const start = () => everStarted[everStarted.push(startProcess(store, worker, args)) - 1];
+  const workers = range(3).map(start);
+
+  const committed = [];
+  let producing = true;
+  const produce = async (random) => {
+    for (let batch = 0; producing; batch++) {
+      const rolledBack = random(4) === 0;
+      const payload = (n) => ({ order: `${batch}.${n}`, rolledBack, pause: random(120), flaky: random(10) === 0 });
+      const jobs = range(10).map((n) => ({ payload: payload(n) }));
+      const undo = new Error("undo");
+      const place = (tx) => client.enqueueMany("q", jobs, { tx }).then(() => rolledBack && Promise.reject(undo));
+      await client.transaction(place).then(
+        () => committed.push(...jobs.map((job) => job.payload.order)),
+        (error) => expect(error).toBe(undo),
+      );
+      await sleep(25);
+    }
+  };
+  const producer = produce(seeded(SEED + 1));
+
+  const random = seeded(SEED);
+  for (const fault of range(FAULTS)) {
+    const victim = random(3);
+    await workers[victim].received();
+    await sleep(random(200));
+    if (fault % 2) {
+      await workers[victim].kill();
+      workers[victim] = start();
+    } else {
+      workers[victim].signal("SIGSTOP");
+      await sleep(LEASE * 2 + random(LEASE * 2));
+      workers[victim].signal("SIGCONT");
+    }
+  }
+  producing = false;
+  await producer;
+
+  await untilStats(client, "q", { done: committed.length });
+  expect(await effects.all()).toEqual(committed.sort());
+  const messages = new Set(everStarted.flatMap((process) => process.messages));
+  expect(messages).not.toContain("ran a rolled-back job");
+  // Without a worker that woke to find its jobs gone, the run would show nothing about fencing.
+  expect(messages).toContain("lost");
+});

@@ -1,0 +1,40 @@
+import { once } from "node:events";
+import { connect, createServer } from "node:net";
+
+/**
+ * A loopback proxy in front of the store's server. `onRequest` and `onReply` see each packet with its
+ * link, and swallow it by returning false.
+ */
+export async function startProxy(store) {
+  const target = new URL(store.url);
+  const links = new Set();
+  const proxy = {
+    onRequest: () => true,
+    onReply: () => true,
+    connections: 0,
+    /** Drops every packet without a word. Links that were open stay deaf for good. */
+    silence() {
+      proxy.silent = true;
+      for (const link of links) link.deaf = true;
+    },
+    restore() {
+      proxy.silent = false;
+    },
+    cutAll() {
+      for (const link of links) link.cut();
+    },
+  };
+  const server = createServer({ noDelay: true }, (near) => {
+    const far = connect({ port: Number(target.port), host: "127.0.0.1", noDelay: true });
+    const link = { deaf: proxy.silent, cut: () => [near.destroy(), far.destroy(), links.delete(link)] };
+    links.add(link);
+    proxy.connections++;
+    near.on("data", (data) => link.deaf || proxy.onRequest(data, link) === false || far.write(data));
+    far.on("data", (data) => link.deaf || proxy.onReply(data, link) === false || near.write(data));
+    for (const socket of [near, far]) socket.on("error", link.cut).on("close", link.cut);
+  });
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  store.onClose(() => [proxy.cutAll(), server.close()]);
+  proxy.url = store.url.replace(`:${target.port}/`, `:${server.address().port}/`);
+  return proxy;
+}

@@ -1,0 +1,72 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { test as base, expect, inject } from "vitest";
+import { INSTALL_PGBOUNCER } from "./pgbouncer-server.mjs";
+import { missing } from "./programs.mjs";
+import { TestStore } from "./store.mjs";
+
+export { deferred } from "../../dist/async/deferred.js";
+export { expect };
+
+/** `store` is of the project's kind, and `client` is connected to it with a clock that `store.advance` moves. */
+export const test = base.extend({
+  folder: async ({ task: _ }, use) => {
+    const folder = mkdtempSync(join(tmpdir(), "aftercommit-test-"));
+    await use(folder);
+    rmSync(folder, { recursive: true, force: true });
+  },
+  store: async ({ folder, skip }, use) => {
+    const kind = inject("store");
+    if (kind === "pgbouncer" && !inject("urls").pgbouncer) missing(skip, "PgBouncer", INSTALL_PGBOUNCER);
+    const store = new TestStore(kind, folder, inject("urls")[kind]);
+    await use(store);
+    await store.close();
+  },
+  client: async ({ store }, use) => use(await store.connect({ clock: store.clock })),
+});
+
+/** Resolves to the client's next `count` events of one name. */
+export function events(client, name, count = 1) {
+  const seen = [];
+  return new Promise((resolve) => {
+    const off = client.on(name, (event) => {
+      if (seen.push(event) < count) return;
+      off();
+      resolve(seen);
+    });
+  });
+}
+
+export const next = async (client, name) => (await events(client, name))[0];
+
+/** Resolves to the signal's reason. */
+export function aborted(signal) {
+  return new Promise((resolve) => {
+    if (signal.aborted) resolve(signal.reason);
+    signal.addEventListener("abort", () => resolve(signal.reason));
+  });
+}
+
+export const forever = () => new Promise(() => {});
+
+export const range = (count) => Array.from({ length: count }, (_, index) => index);
+
+export const bulk = (count, options) => range(count).map((payload) => ({ payload, ...options }));
+
+export const NO_JOBS = { scheduled: 0, blocked: 0, ready: 0, running: 0, done: 0, dead: 0, cancelled: 0 };
+
+/** Waits until the queue has these counts, and no job in any other state. */
+export async function untilStats(client, queue, counts) {
+  await expect.poll(() => client.stats(queue)).toEqual({ ...NO_JOBS, ...counts });
+}
+
+/** What the call throws or rejects with. */
+export async function errorOf(call) {
+  try {
+    await (typeof call === "function" ? call() : call);
+  } catch (error) {
+    return error;
+  }
+  throw new Error("It did not fail.");
+}

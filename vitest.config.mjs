@@ -1,0 +1,22 @@
+import { defineConfig } from "vitest/config";
+
+const project = (name, include, store) => ({ extends: true, test: { name, include, provide: { store } } });
+const CONFORMANCE = "test/conformance/*.test.mjs";
+
+export default defineConfig({
+  test: {
+    testTimeout: 60_000,
+    hookTimeout: 60_000,
+    expect: { poll: { timeout: 30_000, interval: 20 } },
+    // Most tests wait for a lease or a poll, and not for a core.
+    maxWorkers: 4,
+    // Tests run the built package as Node.js loads it.
+    server: { deps: { external: [/\/dist\//] } },
+    projects: [
+      project("sqlite", [CONFORMANCE, "test/sqlite/*.test.mjs"], "sqlite"),
+      project("postgres", [CONFORMANCE, "test/postgres/*.test.mjs"], "postgres"),
+      project("pgbouncer", [CONFORMANCE, "test/pgbouncer/*.test.mjs"], "pgbouncer"),
+      project("general", ["test/{unit,cli,package}/*.test.mjs"], "sqlite"),
+    ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
+  },
+});
