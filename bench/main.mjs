@@ -1,4 +1,4 @@
-// npm run bench -- [SECTION...] [--rounds N] [--only NAME]
+// npm run bench -- [SECTION...] [--rounds N] [--only PATTERN]
 import { cpus, totalmem } from "node:os";
 import { parseArgs } from "node:util";
 import { startPostgres } from "../test/support/postgres-server.mjs";

@@ -13,7 +13,7 @@ export class Runner {
 
   /** A case is `{ store, steps }`, and a step is `[measure, options]`. Gives each case's medians. */
   async medians(cases) {
-    const names = Object.keys(cases).filter((name) => name.includes(this.only));
+    const names = Object.keys(cases).filter((name) => new RegExp(this.only).test(name));
     const samples = new Map(names.map((name) => [name, []]));
     for (let round = 0; round < this.rounds; round++) {
       for (const name of round % 2 ? names.toReversed() : names) {

@@ -1,7 +1,7 @@
 import { AftercommitError, hasCode, isTransient, messageOf } from "../model/errors.js";
 import { nextTurn } from "./timers.js";
 
-interface Call<Item, Result> {
+export interface Call<Item, Result> {
   item: Item;
   resolve(result: Result): void;
   reject(error: unknown): void;
@@ -27,10 +27,13 @@ export class Batcher<Item, Result> {
   }
 
   add(item: Item): Promise<Result> {
-    return new Promise((resolve, reject) => {
-      this.#waiting.push({ item, resolve, reject });
-      this.#flushing ??= this.#flush();
-    });
+    return new Promise((resolve, reject) => this.submit({ item, resolve, reject }));
+  }
+
+  /** For the hot path, where a promise for each item costs too much. The call's methods must not throw. */
+  submit(call: Call<Item, Result>): void {
+    this.#waiting.push(call);
+    this.#flushing ??= this.#flush();
   }
 
   async idle(): Promise<void> {
@@ -61,7 +64,7 @@ export class Batcher<Item, Result> {
     const backlog = this.#waiting.length;
     try {
       const results = await this.#options.write(calls.map((call) => call.item));
-      for (const [index, call] of calls.entries()) call.resolve(results[index]!);
+      for (let index = 0; index < calls.length; index++) calls[index]!.resolve(results[index]!);
     } catch (error) {
       if (calls.length > 1 && hasCode(error, "STORE_ERROR")) {
         // The store refused some row. Halving finds it, and lets the others through.

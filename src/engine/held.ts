@@ -9,6 +9,8 @@ import type { ActiveQueue } from "./catalog.js";
 export interface Held {
   readonly queue: ActiveQueue;
   readonly job: ClaimedJob;
+  /** Not yet stored. It goes with the next renewal, or with the outcome. */
+  progress?: string | null;
 }
 
 /** The payload as a consumer gets it. It is a promise only if the schema is asynchronous. */

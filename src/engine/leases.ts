@@ -1,3 +1,4 @@
+import { Bag } from "../async/bag.js";
 import { Batcher } from "../async/batcher.js";
 import { Loop } from "../async/loop.js";
 import { withDeadline } from "../async/timers.js";
@@ -12,9 +13,9 @@ export interface Lease extends Held {
   /** When the last accepted claim or renewal was sent, on the monotonic clock. */
   renewedAt: number;
   started: boolean;
+  leaseSlot: number;
   /** Its outcome is being written, so a change in the store may be its own. */
   settling: boolean;
-  /** Waits for the next renewal. */
   progress: string | null;
   lose(reason: AftercommitError): void;
 }
@@ -26,7 +27,7 @@ const INSPECT_EVERY = 1000;
 /** Renews every lease of this client in shared statements, and notices those that were taken away. */
 export class Leases {
   readonly #context: Context;
-  readonly #held = new Map<string, Lease>();
+  readonly #held = new Bag<"leaseSlot", Lease>("leaseSlot");
   readonly #loop = new Loop(() => this.#tick());
   readonly #renewals: Batcher<Lease, boolean>;
   #inspectAt = 0;
@@ -47,16 +48,17 @@ export class Leases {
     const wait = Math.min(INSPECT_EVERY, leases[0]!.duration / 4);
     if (this.#held.size === 0) this.#inspectAt = performance.now() + INSPECT_EVERY;
     this.#tickAt = Math.min(this.#tickAt, performance.now() + wait);
-    for (const lease of leases) {
-      const earlier = this.#held.get(lease.job.id);
-      if (earlier && !earlier.settling) this.#lose(earlier, this.#lapsed(earlier));
-      this.#held.set(lease.job.id, lease);
+    // A job that is claimed again may still be held here under an earlier claim.
+    const again = new Set(leases.filter(({ job }) => job.claim > 1).map(({ job }) => job.id));
+    for (const earlier of again.size > 0 ? this.#held.all() : []) {
+      if (again.has(earlier.job.id) && !earlier.settling) this.#lose(earlier, this.#lapsed(earlier));
     }
+    for (const lease of leases) this.#held.add(lease);
     this.#loop.runWithin(wait);
   }
 
   drop(lease: Lease): void {
-    if (this.#held.get(lease.job.id) === lease) this.#held.delete(lease.job.id);
+    this.#held.delete(lease);
   }
 
   /** Renews at once, and gives whether the store confirmed it. It never rejects. */
@@ -78,7 +80,7 @@ export class Leases {
 
   /** After a stall, this client's own sweep must not seize the jobs that it is still running. */
   async renewLate(): Promise<void> {
-    await this.renew([...this.#held.values()].filter((lease) => age(lease) > lease.duration * 0.75));
+    await this.renew(this.#held.all().filter((lease) => age(lease) > lease.duration * 0.75));
   }
 
   inspectSoon(): void {
@@ -104,17 +106,17 @@ export class Leases {
   async #tick(): Promise<number | undefined> {
     this.#noteStall();
     this.#tickAt = Infinity;
-    await this.renew([...this.#held.values()].filter((lease) => age(lease) >= lease.duration / 4));
+    await this.renew(this.#held.all().filter((lease) => age(lease) >= lease.duration / 4));
     if (performance.now() >= this.#inspectAt) {
       // Hints can be lost, so a job that runs for long is checked for cancellation now and then.
       const minimumAge = this.#inspectAt === 0 ? 0 : INSPECT_EVERY / 2;
       this.#inspectAt = performance.now() + INSPECT_EVERY / 2;
-      const leases = [...this.#held.values()].filter((lease) => age(lease) >= minimumAge && !lease.settling);
+      const leases = this.#held.all().filter((lease) => age(lease) >= minimumAge && !lease.settling);
       await this.#inspect(leases).catch((error) => this.#context.report("check for cancellations", error));
     }
     if (this.#held.size === 0) return undefined;
     let wait = INSPECT_EVERY;
-    for (const lease of this.#held.values()) wait = Math.min(wait, lease.duration / 4);
+    for (const lease of this.#held.all()) wait = Math.min(wait, lease.duration / 4);
     this.#tickAt = Math.min(this.#tickAt, performance.now() + wait);
     return wait;
   }
@@ -163,9 +165,7 @@ export class Leases {
   }
 
   #lose(lease: Lease, reason: AftercommitError): void {
-    if (this.#held.get(lease.job.id) !== lease) return;
-    this.#held.delete(lease.job.id);
-    lease.lose(reason);
+    if (this.#held.delete(lease)) lease.lose(reason);
   }
 
   #noteStall(): void {

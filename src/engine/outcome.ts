@@ -46,6 +46,7 @@ export function judge(context: Context, held: Held, outcome: Outcome): Verdict {
     attempts: job.attempts,
     crashes: job.crashes,
     errors: null,
+    progress: held.progress ?? null,
     result: null,
     followUp: null,
   };

@@ -1,11 +1,11 @@
-import { Batcher } from "../async/batcher.js";
+import { Batcher, type Call } from "../async/batcher.js";
 import { hintFor } from "../store/hints.js";
 import type { Settlement } from "../store/store.js";
 import type { Context } from "./context.js";
 import { fieldsOf, type Held } from "./held.js";
 import { judge, type Outcome, type Verdict } from "./outcome.js";
 
-const BATCH_JOBS = 1000;
+const BATCH_JOBS = 2000;
 const BATCH_BYTES = 4 * 1024 * 1024;
 
 /** Stores outcomes in batches, and then tells of them. */
@@ -17,25 +17,28 @@ export class Settler {
     this.#context = context;
     this.#batcher = new Batcher({
       key: (settlement) => settlement.id,
-      weigh: ({ result, errors, followUp }) =>
+      weigh: ({ result, errors, progress, followUp }) =>
         1 / BATCH_JOBS +
-        ((result?.length ?? 0) + (errors?.length ?? 0) + (followUp?.payload.length ?? 0)) / BATCH_BYTES,
+        ((result?.length ?? 0) + (errors?.length ?? 0) + (progress?.length ?? 0) + (followUp?.payload.length ?? 0)) /
+          BATCH_BYTES,
       async write(settlements) {
         const refused = new Set(await context.backend.settle(settlements));
-        return settlements.map((settlement) => !refused.has(settlement.id));
+        return settlements.map((settlement) => refused.size === 0 || !refused.has(settlement.id));
       },
     });
   }
 
   /** False if the job is no longer held under its claim. */
-  settle(held: Held, outcome: Outcome): Promise<boolean> {
-    return this.store(held, judge(this.#context, held, outcome));
-  }
-
-  async store(held: Held, verdict: Verdict): Promise<boolean> {
+  async settle(held: Held, outcome: Outcome): Promise<boolean> {
+    const verdict = judge(this.#context, held, outcome);
     const accepted = await this.#batcher.add(verdict.settlement);
     if (accepted) this.announce(held, verdict);
     return accepted;
+  }
+
+  /** The caller announces what the store accepts. */
+  submit(call: Call<Settlement, boolean>): void {
+    this.#batcher.submit(call);
   }
 
   announce(held: Held, { outcome, settlement: { state, delay }, error }: Verdict): void {

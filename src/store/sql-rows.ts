@@ -21,10 +21,11 @@ export function compareIds(a: string, b: string): number {
 const toNumber = (value: unknown): number | null => (value === null ? null : Number(value));
 const toText = (value: unknown): string | null => (value ?? null) as string | null;
 
-export function toClaimedJob(row: Row): ClaimedJob {
+function toClaimedJob(row: Row): ClaimedJob {
   return {
     id: row.id as string,
     claim: Number(row.claim),
+    priority: Number(row.priority),
     attempts: Number(row.attempts),
     crashes: Number(row.crashes),
     expiresAt: toNumber(row.expires_at),
@@ -59,7 +60,6 @@ export function toStoredJob(row: Row): StoredJob {
     queue: row.queue as string,
     state: JOB_STATES[state]!,
     position: row.position as string,
-    priority: Number(row.priority),
     createdAt: Number(row.created_at),
     runAt: Number(row.run_at),
     startedAt: toNumber(row.started_at),

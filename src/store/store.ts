@@ -38,7 +38,9 @@ export interface Backend {
   /** Gives the ids that it renewed. It may pass over a job that is locked at that moment. */
   renew(renewals: Renewal[]): Promise<string[]>;
   /** Gives the ids that it refused, because they no longer run under the given claim. */
-  settle(settlements: Settlement[], tx?: Transaction): Promise<string[]>;
+  settle(settlements: Settlement[]): Promise<string[]>;
+  /** A transaction's last step, with which the store may already commit. If it gives false, roll back. */
+  settleIn(tx: Transaction, settlement: Settlement): Promise<boolean>;
   sweep(request: SweepRequest): Promise<SweepResult>;
   /** Deletes up to `limit` finished jobs that are past their retention, and gives the count. */
   prune(rules: PruneRule[], limit: number): Promise<number>;
@@ -107,6 +109,7 @@ export interface Fence {
 }
 
 export interface ClaimedJob extends Fence {
+  priority: number;
   /** The attempts spent before this one. */
   attempts: number;
   /** The leases that workers lost on it. */
@@ -132,8 +135,9 @@ export interface Settlement extends Fence {
   delay: number;
   attempts: number;
   crashes: number;
-  /** Null leaves the stored errors as they are. */
+  /** Null leaves what is stored as it is, here and for `progress`. */
   errors: string | null;
+  progress: string | null;
   result: string | null;
   /** Enqueued in the same step, if the settlement is accepted. */
   followUp: NewJob | null;
@@ -184,7 +188,6 @@ export interface StoredJob extends Omit<ClaimedJob, "payload"> {
   state: JobState;
   /** The job's place among those of its queue and state. */
   position: string;
-  priority: number;
   createdAt: number;
   runAt: number;
   startedAt: number | null;

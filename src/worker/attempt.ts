@@ -21,6 +21,9 @@ export class Attempt implements Lease {
   readonly claimedAt: number;
   renewedAt: number;
   started = false;
+  startedAt = 0;
+  leaseSlot = -1;
+  workerSlot = -1;
   settling = false;
   progress: string | null = null;
 
@@ -35,7 +38,7 @@ export class Attempt implements Lease {
 
   readonly #abortGrace: number;
   #controller: AbortController | undefined;
-  #onEnd: ((outcome: Outcome | undefined) => void) | undefined;
+  #onEnd: ((attempt: Attempt, outcome: Outcome) => void) | undefined;
   #cancelTimeout: (() => void) | undefined;
   #cancelInactivity: (() => void) | undefined;
   #cancelGrace: (() => void) | undefined;
@@ -61,8 +64,9 @@ export class Attempt implements Lease {
     return this.#onEnd !== undefined;
   }
 
-  /** Calls `onEnd` once, with the outcome that is left to store. */
-  run(handler: Handler, now: number, onEnd: (outcome: Outcome | undefined) => void): void {
+  /** Calls `onEnd` once, with the outcome to store unless the attempt is `closed`. */
+  run(handler: Handler, now: number, onEnd: (attempt: Attempt, outcome: Outcome) => void): void {
+    this.startedAt = now;
     this.#onEnd = onEnd;
     void this.#execute(handler, now);
   }
@@ -165,11 +169,8 @@ export class Attempt implements Lease {
     this.#cancelInactivity?.();
     this.#cancelGrace?.();
     // After an abort, a handler that returns may have stopped half way, so its own ending does not count.
-    if (this.closed) onEnd(undefined);
-    else if (!this.abortReason) onEnd(outcome);
-    else
-      onEnd(
-        this.abortReason.code === "WORKER_STOPPED" ? { kind: "released" } : { kind: "failed", error: this.abortReason },
-      );
+    const error = this.abortReason;
+    if (error) onEnd(this, error.code === "WORKER_STOPPED" ? { kind: "released" } : { kind: "failed", error });
+    else onEnd(this, outcome);
   }
 }

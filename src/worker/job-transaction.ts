@@ -68,7 +68,7 @@ async function transact(
     if (commit === "never") throw DISCARD;
     const verdict = judge(engine, attempt, attempt.outcomeOf(ending));
     attempt.settling = true;
-    if ((await engine.backend.settle([verdict.settlement], tx)).length > 0) throw REFUSED;
+    if (!(await engine.backend.settleIn(tx, verdict.settlement))) throw REFUSED;
     return verdict;
   };
 

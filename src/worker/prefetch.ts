@@ -1,7 +1,7 @@
 /** A worker holds about this many milliseconds of work beyond its free slots. */
 const HORIZON = 50;
-const MOST_AHEAD = 1000;
-const LARGEST_CLAIM = 1000;
+const MOST_AHEAD = 2000;
+const LARGEST_CLAIM = 2000;
 
 /** Decides how many jobs to claim, from how fast the handler has proved to be. */
 export class Prefetch {

@@ -1,11 +1,11 @@
 import { decodeHeaders, encodeValue } from "../model/codec.js";
 import { AftercommitError } from "../model/errors.js";
-import type { Job, JobTransactionOptions, Transaction } from "../model/job.js";
+import type { Job } from "../model/job.js";
 import { type Duration, formatDuration, parseDuration } from "../model/time.js";
 import type { Attempt } from "./attempt.js";
 import { jobTransaction } from "./job-transaction.js";
 
-/** What a handler gets. Its methods are bound, so a handler can destructure it. */
+/** What a handler gets. Its methods are made on demand, and bound, so a handler can destructure it. */
 export class RunningJob implements Job {
   readonly id: string;
   readonly queue: string;
@@ -30,27 +30,31 @@ export class RunningJob implements Job {
     return this.#attempt.signal;
   }
 
-  transaction = <Result>(
-    run: (tx: Transaction) => Result,
-    options: JobTransactionOptions = {},
-  ): Promise<Awaited<Result>> => jobTransaction(this.#attempt, run, options);
+  get transaction(): Job["transaction"] {
+    return (run, options = {}) => jobTransaction(this.#attempt, run, options);
+  }
 
-  progress = (value?: unknown): Promise<void> => {
-    const attempt = this.#attempt;
-    const { leases, transactions, maxPayloadBytes } = attempt.engine;
-    attempt.resetInactivity();
-    if (value === undefined || !attempt.isRunning || attempt.closed) return Promise.resolve();
-    attempt.progress = encodeValue(value, "progress", maxPayloadBytes);
-    // The next renewal carries it. Waiting here would be waiting for the caller's own transaction.
-    return transactions.isInside() ? Promise.resolve() : leases.renew([attempt]).then(() => {});
-  };
+  get progress(): Job["progress"] {
+    return (value) => progress(this.#attempt, value);
+  }
 
-  snooze = (delay: Duration): never => {
-    const ms = parseDuration(delay, "delay");
-    this.#attempt.snoozedFor = ms;
-    throw new AftercommitError(
-      "JOB_SNOOZED",
-      `The job snoozes for ${formatDuration(ms)}. Let this error escape the handler.`,
-    );
-  };
+  get snooze(): Job["snooze"] {
+    return (delay) => snooze(this.#attempt, delay);
+  }
+}
+
+function progress(attempt: Attempt, value: unknown): Promise<void> {
+  const { leases, transactions, maxPayloadBytes } = attempt.engine;
+  attempt.resetInactivity();
+  if (value === undefined || !attempt.isRunning || attempt.closed) return Promise.resolve();
+  attempt.progress = encodeValue(value, "progress", maxPayloadBytes);
+  // A later write carries it. Waiting here would be waiting for the caller's own transaction.
+  return transactions.isInside() ? Promise.resolve() : leases.renew([attempt]).then(() => {});
+}
+
+function snooze(attempt: Attempt, delay: Duration): never {
+  const ms = parseDuration(delay, "delay");
+  attempt.snoozedFor = ms;
+  const message = `The job snoozes for ${formatDuration(ms)}. Let this error escape the handler.`;
+  throw new AftercommitError("JOB_SNOOZED", message);
 }

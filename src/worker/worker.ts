@@ -1,3 +1,4 @@
+import { Bag } from "../async/bag.js";
 import { deferred } from "../async/deferred.js";
 import { atMost, keepProcessAlive, retryDelay } from "../async/timers.js";
 import type { ActiveQueue } from "../engine/catalog.js";
@@ -9,7 +10,7 @@ import { type Queue, queueName } from "../model/queue.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import { Attempt, type Handler } from "./attempt.js";
 import { Backlog } from "./backlog.js";
-import { conclude } from "./conclude.js";
+import { Conclusion, type ConclusionOwner } from "./conclusion.js";
 import { Prefetch } from "./prefetch.js";
 
 export interface WorkOptions {
@@ -39,7 +40,7 @@ export interface Worker {
 }
 
 const CLAIM_BYTES = 8 * 1024 * 1024;
-const MOST_UNSETTLED = 2000;
+const MOST_UNSETTLED = 4000;
 /** A prefetched job that has not started by then goes back, for a worker that has room. */
 const LONGEST_IN_BACKLOG = 1000;
 const LONGEST_SLICE = 10;
@@ -61,8 +62,8 @@ export class QueueWorker implements Worker {
   readonly #onStopped: () => void;
   readonly #prefetch: Prefetch;
   readonly #backlog = new Backlog();
-  readonly #running = new Set<Attempt>();
-  readonly #unsettled = new Set<Attempt>();
+  readonly #running = new Bag<"workerSlot", Attempt>("workerSlot");
+  readonly #unsettled = new Bag<"workerSlot", Attempt>("workerSlot");
   readonly #letProcessExit: () => void;
   readonly #drained = deferred();
   readonly #report: StopReport = { released: [], unreleased: [] };
@@ -138,7 +139,9 @@ export class QueueWorker implements Worker {
       }
       const attempt = this.#backlog.take(now);
       if (!attempt) break;
-      this.#run(attempt, now);
+      this.#running.add(attempt);
+      this.#idleBytes -= attempt.job.payload.length;
+      attempt.run(this.#handler, now, this.#onEnd);
     }
     if (!this.#mayHaveWork || this.#claiming || this.#stopping) return;
     if (this.#unsettled.size > MOST_UNSETTLED || this.#idleBytes > CLAIM_BYTES) return;
@@ -200,35 +203,37 @@ export class QueueWorker implements Worker {
   }
 
   #handBackBacklog(): void {
-    for (const attempt of this.#backlog.takeAll())
-      void this.#settle(attempt, attempt.closed ? undefined : { kind: "released" });
+    for (const attempt of this.#backlog.takeAll()) this.#settle(attempt, { kind: "released" });
   }
 
-  #run(attempt: Attempt, startedAt: number): void {
-    this.#running.add(attempt);
-    this.#idleBytes -= attempt.job.payload.length;
-    attempt.run(this.#handler, startedAt, (outcome) => {
-      this.#running.delete(attempt);
-      this.#idleBytes += attempt.job.payload.length;
-      this.#prefetch.record(performance.now() - startedAt);
-      void this.#settle(attempt, outcome);
-      this.#advance();
-    });
-  }
-
-  async #settle(attempt: Attempt, outcome: Outcome | undefined): Promise<void> {
-    this.#unsettled.add(attempt);
-    const stored = await conclude(attempt, outcome, this.#hasGivenUp);
-    this.#unsettled.delete(attempt);
-    this.#idleBytes -= attempt.job.payload.length;
-    if (this.#stopping && !this.#abandoned) {
-      if (!stored) this.#report.unreleased.push(attempt.job.id);
-      else if (outcome?.kind === "released" && !attempt.closed) this.#report.released.push(attempt.job.id);
-    }
+  #onEnd = (attempt: Attempt, outcome: Outcome): void => {
+    this.#running.delete(attempt);
+    this.#idleBytes += attempt.job.payload.length;
+    this.#prefetch.record(performance.now() - attempt.startedAt);
+    this.#settle(attempt, outcome);
     this.#advance();
+  };
+
+  #settle(attempt: Attempt, outcome: Outcome): void {
+    if (attempt.closed) this.#idleBytes -= attempt.job.payload.length;
+    else {
+      this.#unsettled.add(attempt);
+      new Conclusion(attempt, outcome, this.#owner).send();
+    }
   }
 
-  #hasGivenUp = (): boolean => this.#abandoned;
+  readonly #owner: ConclusionOwner = {
+    hasGivenUp: () => this.#abandoned,
+    concluded: (attempt, outcome, stored) => {
+      this.#unsettled.delete(attempt);
+      this.#idleBytes -= attempt.job.payload.length;
+      if (this.#stopping && !this.#abandoned) {
+        if (!stored) this.#report.unreleased.push(attempt.job.id);
+        else if (outcome.kind === "released" && !attempt.closed) this.#report.released.push(attempt.job.id);
+      }
+      this.#advance();
+    },
+  };
 
   async #stop(grace: number): Promise<StopReport> {
     clearTimeout(this.#timer);
@@ -238,12 +243,12 @@ export class QueueWorker implements Worker {
     await atMost(grace, this.#drained.promise);
 
     const reason = new AftercommitError("WORKER_STOPPED", "The worker is stopping. The job will run again.");
-    for (const attempt of this.#running) attempt.abort(reason, UNWIND_TIME);
+    for (const attempt of this.#running.all()) attempt.abort(reason, UNWIND_TIME);
     await atMost(UNWIND_TIME + HAND_BACK_TIME, this.#drained.promise);
 
     if (!this.#abandoned) {
       this.#abandoned = true;
-      for (const attempt of [...this.#running, ...this.#unsettled]) {
+      for (const attempt of [...this.#running.all(), ...this.#unsettled.all()]) {
         this.#engine.leases.drop(attempt);
         this.#report.unreleased.push(attempt.job.id);
       }

@@ -11,6 +11,7 @@ import { CommitWatcher } from "./commit-watcher.js";
 import type { Database } from "./database.js";
 import { diagnose, oldTransaction, wakeupFinding } from "./diagnose.js";
 import { enqueuedIds, enqueueStatement } from "./enqueue.js";
+import { finishStatement, isAccepted } from "./finish.js";
 import { Listener } from "./listener.js";
 import { migrate, schemaVersion } from "./migrate.js";
 import { modify } from "./modify.js";
@@ -62,13 +63,15 @@ export class PostgresBackend implements store.Backend {
   writeRecord: store.Backend["writeRecord"] = (write) => writeRecord(this.#db, write);
 
   async enqueue(jobs: store.NewJob[], tx?: TransactionLike): Promise<string[]> {
-    const statement = enqueueStatement(this.#db, jobs);
     const hints = hintsFor(jobs);
     if (tx === undefined) {
-      const rows = await this.#db.write(...statement);
-      hints.forEach(this.signal);
+      const rows = await this.#notifier.after(hints, (message) =>
+        this.#db.write(...enqueueStatement(this.#db, jobs, message)),
+      );
+      hints.forEach(this.#deliver);
       return enqueuedIds(rows);
     }
+    const statement = enqueueStatement(this.#db, jobs);
     if (SqlTransaction.ownedBy(this.#db, tx)) {
       tx.hints.add(...hints);
       return enqueuedIds(await (tx as PostgresTransaction).run(...statement));
@@ -86,13 +89,20 @@ export class PostgresBackend implements store.Backend {
     });
   }
 
-  async settle(settlements: store.Settlement[], tx?: Transaction): Promise<string[]> {
-    if (tx) return this.#settleIn(tx as PostgresTransaction, settlements);
+  async settle(settlements: store.Settlement[]): Promise<string[]> {
+    const finish = finishStatement(this.#db, settlements);
+    if (finish && (await isAccepted(this.#db.write(finish)))) return [];
     if (settlements.some((one) => one.followUp)) {
       const run = (own: PostgresTransaction): Promise<string[]> => this.#settleIn(own, settlements);
       return this.#committed(await this.#db.use((connection) => transact(this.#db, connection, run)));
     }
     return refusedIds(await this.#db.write(...settleStatement(this.#db, settlements, false)));
+  }
+
+  async settleIn(tx: Transaction, settlement: store.Settlement): Promise<boolean> {
+    const own = tx as PostgresTransaction;
+    const finish = finishStatement(this.#db, [settlement]);
+    return finish ? isAccepted(own.commitAfter(finish)) : (await this.#settleIn(own, [settlement])).length === 0;
   }
 
   async transaction<Result>(run: (tx: Transaction) => Promise<Result>, surviveErrors?: boolean): Promise<Result> {
@@ -109,7 +119,7 @@ export class PostgresBackend implements store.Backend {
 
   signal = (hint: store.Hint): void => {
     this.#deliver(hint);
-    if (this.#db.settings.wakeups) this.#notifier.add(hint);
+    this.#notifier.add(hint);
   };
 
   wakeups(): store.WakeupState {

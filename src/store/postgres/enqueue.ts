@@ -1,4 +1,5 @@
 import type { Row } from "../../model/job.js";
+import { differOnlyInPayload, INNER, toRuns } from "../sql-packing.js";
 import { STATE } from "../sql-rows.js";
 import type { NewJob } from "../store.js";
 import type { Database } from "./database.js";
@@ -15,19 +16,19 @@ declare
 begin
   _now := ${clock("_now")};
   with given as (
-    select queue, payload, coalesce(priority, 0) as priority, tenant, headers,
+    select queue, payloads, coalesce(priority, 0) as priority, tenant, headers,
       coalesce(run_at, _now + delay, _now) as run_at, coalesce(expires_at, _now + lifetime) as expires_at
     from unnest(${unpack("_queues")}, ${unpack("_payloads")},
       ${unpack("_priorities", "integer")}, ${unpack("_delays", "bigint")},
       ${unpack("_run_ats", "bigint")}, ${unpack("_lifetimes", "bigint")},
       ${unpack("_expiries", "bigint")}, ${unpack("_tenants")},
       ${unpack("_headers")})
-      as given (queue, payload, priority, delay, run_at, lifetime, expires_at, tenant, headers)
+      as given (queue, payloads, priority, delay, run_at, lifetime, expires_at, tenant, headers)
   ), added as (
     insert into ${names.job} (queue, state, position, priority, created_at, run_at, expires_at, tenant, headers, payload)
     select queue, case when run_at > _now then ${STATE.scheduled} else ${STATE.ready} end,
       case when run_at > _now then run_at else -priority::bigint end,
-      priority, _now, run_at, expires_at, tenant, headers, payload
+      priority, _now, run_at, expires_at, tenant, headers, unnest(string_to_array(payloads, chr(31)))
     from given
     returning id
   )
@@ -36,22 +37,24 @@ begin
 end $$;`;
 }
 
-/** The statement gives one row: the new `ids`, and the `xact` that holds them. */
-export function enqueueStatement(db: Database, jobs: NewJob[]): [sql: string, params: unknown[]] {
+/** The statement gives one row: the new `ids`, and the `xact` that holds them. It notifies if given a `message`. */
+export function enqueueStatement(db: Database, jobs: NewJob[], message?: string): [sql: string, params: unknown[]] {
+  const runs = toRuns(jobs, differOnlyInPayload);
   const params = [
     db.now(),
-    pack(jobs, (job) => job.queue),
-    pack(jobs, (job) => job.payload),
-    pack(jobs, (job) => job.priority || null),
-    pack(jobs, (job) => job.delay),
-    pack(jobs, (job) => job.runAt),
-    pack(jobs, (job) => job.expiresIn),
-    pack(jobs, (job) => job.expiresAt),
-    pack(jobs, (job) => job.tenant),
-    pack(jobs, (job) => job.headers),
+    pack(runs, ([job]) => job.queue),
+    pack(runs, (run) => run.map((job) => job.payload).join(INNER)),
+    pack(runs, ([job]) => job.priority || null),
+    pack(runs, ([job]) => job.delay),
+    pack(runs, ([job]) => job.runAt),
+    pack(runs, ([job]) => job.expiresIn),
+    pack(runs, ([job]) => job.expiresAt),
+    pack(runs, ([job]) => job.tenant),
+    pack(runs, ([job]) => job.headers),
   ];
   const call = `${db.names.qualified("enqueue")}(${placeholders(params.length)})`;
-  return [`select ${call} as ids, pg_current_xact_id()::text as xact`, params];
+  const notify = message ? `, pg_notify('${db.names.channel}', $${params.push(message)})` : "";
+  return [`select ${call} as ids, pg_current_xact_id()::text as xact${notify}`, params];
 }
 
 export function enqueuedIds([row]: Row[]): string[] {

@@ -2,6 +2,7 @@ import type { Migration } from "../migrations.js";
 import { STATE } from "../sql-rows.js";
 import { claimRoutine } from "./claim.js";
 import { enqueueRoutine } from "./enqueue.js";
+import { finishRoutine } from "./finish.js";
 import type { Names } from "./names.js";
 import { pruneRoutine } from "./prune.js";
 import { renewRoutine } from "./renew.js";
@@ -63,6 +64,6 @@ create table ${names.record} (
 
 /** Installed with the newest migration. A changed routine needs a new migration, if only an empty one. */
 export function routines(names: Names): string {
-  const all = [enqueueRoutine, claimRoutine, renewRoutine, settleRoutine, sweepRoutine, pruneRoutine];
+  const all = [enqueueRoutine, claimRoutine, renewRoutine, settleRoutine, finishRoutine, sweepRoutine, pruneRoutine];
   return all.map((routine) => routine(names)).join("\n");
 }

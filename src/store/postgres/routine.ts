@@ -1,3 +1,5 @@
+import { OUTER } from "../sql-packing.js";
+
 // The hot statements live in PL/pgSQL functions. The server then keeps their plans, which named
 // prepared statements cannot do through a transaction pooler.
 
@@ -14,15 +16,10 @@ export const FIXED_PLANS = `language plpgsql
 set plan_cache_mode = force_generic_plan set jit = off
 set enable_seqscan = off set enable_bitmapscan = off set enable_hashjoin = off set enable_mergejoin = off`;
 
-const SEPARATOR = "\x1e";
-
-/**
- * One field of many rows as one parameter, or null if no row has a value. No stored text is empty or
- * holds a control character, so this needs none of the escaping that makes arrays and JSON slow.
- */
+/** One field of many rows as one parameter, or null if no row has a value. */
 export function pack<Item>(items: Item[], field: (item: Item) => string | number | null): string | null {
   const values = items.map(field);
-  return values.some((value) => value !== null) ? values.join(SEPARATOR) : null;
+  return values.some((value) => value !== null) ? values.join(OUTER) : null;
 }
 
 /** The array that `pack` put in a parameter. */

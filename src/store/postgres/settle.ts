@@ -7,18 +7,19 @@ import type { Names } from "./names.js";
 import { clock, FIXED_PLANS, pack, placeholders, unpack } from "./routine.js";
 
 const FENCES = `select id, claim, attempts, coalesce(state, ${STATE.done}) as state, discard, coalesce(delay, 0) as delay,
-        coalesce(crashes, 0) as crashes, errors, result
+        coalesce(crashes, 0) as crashes, errors, progress, result
       from unnest(_id_list, ${unpack("_claims", "bigint")}, ${unpack("_attempts", "bigint")},
         ${unpack("_states", "smallint")}, ${unpack("_discards", "boolean")},
         ${unpack("_delays", "bigint")}, ${unpack("_crashes", "integer")},
-        ${unpack("_errors")}, ${unpack("_results")})
-        as given (id, claim, attempts, state, discard, delay, crashes, errors, result)`;
+        ${unpack("_errors")}, ${unpack("_progress")},
+        ${unpack("_results")})
+        as given (id, claim, attempts, state, discard, delay, crashes, errors, progress, result)`;
 
 /** A finished job moves to the history table, which keeps the live table and its index small. */
 export function settleRoutine(names: Names): string {
   return `
 create or replace function ${names.qualified("settle")}(_now bigint, _ids text, _claims text, _attempts text,
-  _states text, _discards text, _delays text, _crashes text, _errors text, _results text)
+  _states text, _discards text, _delays text, _crashes text, _errors text, _progress text, _results text)
 returns text ${FIXED_PLANS} as $$
 declare
   _id_list bigint[] := ${unpack("_ids", "bigint")};
@@ -30,7 +31,8 @@ begin
     where ${HELD_UNDER_FENCE} and fence.state >= ${STATE.done}
     returning job.id, job.claim, fence.attempts, job.created_at, job.run_at, job.started_at, job.expires_at, job.priority,
       fence.crashes, fence.state, job.queue, job.worker, job.tenant, job.headers,
-      coalesce(fence.errors, job.errors) as errors, job.progress, job.payload, fence.result, fence.discard
+      coalesce(fence.errors, job.errors) as errors, coalesce(fence.progress, job.progress) as progress,
+      job.payload, fence.result, fence.discard
   ), kept as (
     insert into ${names.history} (id, position, claim, attempts, created_at, run_at, started_at, expires_at, priority,
       crashes, state, queue, worker, tenant, headers, errors, progress, payload, result)
@@ -43,7 +45,7 @@ begin
   if _states is not null then
     with waiting as (
       update ${names.job} job set state = fence.state, attempts = fence.attempts, crashes = fence.crashes,
-        errors = coalesce(fence.errors, job.errors), worker = null,
+        errors = coalesce(fence.errors, job.errors), progress = coalesce(fence.progress, job.progress), worker = null,
         position = case fence.state when ${STATE.scheduled} then _now + fence.delay else -job.priority::bigint end,
         run_at = case fence.state when ${STATE.scheduled} then _now + fence.delay else job.run_at end
       from (${FENCES}) fence
@@ -74,6 +76,7 @@ export function settleStatement(db: Database, unordered: Settlement[], inTransac
     pack(settlements, (one) => one.delay || null),
     pack(settlements, (one) => one.crashes || null),
     pack(settlements, (one) => one.errors),
+    pack(settlements, (one) => one.progress),
     pack(settlements, (one) => one.result),
   ];
   // No sweeper can take a locked job, so a process that freezes before its commit must lose its session.

@@ -35,10 +35,10 @@ begin
   ), seized as (
     update ${names.job} set state = ${STATE.running}, position = _now + _lease, claim = claim + 1
     where ctid = any(array(select ctid from overdue))
-    returning id, queue, claim, attempts, crashes, expires_at, started_at, worker, tenant, headers, errors, payload
+    returning id, queue, claim, priority, attempts, crashes, expires_at, started_at, worker, tenant, headers, errors, payload
   )
   select json_agg(job) into _seized from (
-    select seized.id::text, overdue.state, queue, claim, attempts, crashes, expires_at, seized.started_at, worker, tenant,
+    select seized.id::text, overdue.state, queue, claim, priority, attempts, crashes, expires_at, seized.started_at, worker, tenant,
       headers, errors, payload
     from seized join overdue using (id) order by seized.id
   ) job;

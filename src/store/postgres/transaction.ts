@@ -7,6 +7,7 @@ import { type Effect, sqlState, translate, unavailable } from "./errors.js";
 const IN_FAILED_TRANSACTION = "25P02";
 
 export class PostgresTransaction extends SqlTransaction {
+  committed = false;
   readonly #db: Database;
   readonly #connection: Connection;
 
@@ -23,6 +24,15 @@ export class PostgresTransaction extends SqlTransaction {
   async run(sql: string, params?: unknown[]): Promise<Row[]> {
     this.assertOpen();
     return (await send(this.#db, this.#connection, "none", sql, params)).rows;
+  }
+
+  /** Runs a last statement and commits, in one round trip. If the statement fails, nothing is committed. */
+  async commitAfter(sql: string): Promise<void> {
+    this.assertOpen();
+    this.finish();
+    if (this.#connection.failure) throw unavailable(this.#db.name, this.#connection.failure);
+    await send(this.#db, this.#connection, "commits", `${sql}; commit`);
+    this.committed = true;
   }
 }
 
@@ -44,6 +54,7 @@ export async function transact<Result>(
     throw error;
   }
   tx.finish();
+  if (tx.committed) return [result, tx];
   if (connection.failure) throw unavailable(db.name, connection.failure);
   // After a failed statement the server answers COMMIT with ROLLBACK, and no error.
   if ((await send(db, connection, "commits", "commit")).command !== "COMMIT") throw abortedError();

@@ -64,15 +64,17 @@ export class SqliteBackend implements store.Backend {
     throw new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
   }
 
-  async settle(settlements: store.Settlement[], tx?: Transaction): Promise<string[]> {
-    if (tx instanceof SqlTransaction) {
-      const { refused, enqueued } = within(this.#db, tx, (step) => settle(step, settlements));
-      tx.hints.add(...hintsFor(enqueued));
-      return refused;
-    }
+  async settle(settlements: store.Settlement[]): Promise<string[]> {
     const { refused, enqueued } = await this.#db.write((step) => settle(step, settlements));
     hintsFor(enqueued).forEach(this.signal);
     return refused;
+  }
+
+  async settleIn(tx: Transaction, settlement: store.Settlement): Promise<boolean> {
+    const own = tx as SqlTransaction;
+    const { refused, enqueued } = within(this.#db, own, (step) => settle(step, [settlement]));
+    own.hints.add(...hintsFor(enqueued));
+    return refused.length === 0;
   }
 
   async transaction<Result>(run: (tx: Transaction) => Promise<Result>): Promise<Result> {

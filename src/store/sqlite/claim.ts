@@ -1,4 +1,5 @@
-import { STATE, toClaimedJob } from "../sql-rows.js";
+import { packClaimed, unpackClaimed } from "../sql-packing.js";
+import { STATE } from "../sql-rows.js";
 import type { ClaimedJob, ClaimRequest } from "../store.js";
 import type { Step } from "./database.js";
 
@@ -21,17 +22,18 @@ export function claim({ sql, names, now }: Step, request: ClaimRequest): { now: 
   }
   if (count === 0) return { now, jobs: [] };
 
-  const rows = sql.query(
-    `select cast(id as text) as id, claim + 1 as claim, attempts, crashes, expires_at, tenant, headers, errors, payload
-    from ${names.job} job where queue = ? and state = ${STATE.ready} order by position, job.id limit ?`,
+  const [row] = sql.query(
+    `select group_concat(${packClaimed("char")}, char(30)) as jobs from (
+      select id, claim + 1 as claim, priority, attempts, crashes, expires_at, tenant, headers, errors, payload ${ready})`,
     queue,
     count,
   );
+  // "or fail" saves a journal of the statement's own. The whole transaction is undone if it fails.
   sql.query(
-    `update ${names.job} set state = ${STATE.running}, position = ?, claim = claim + 1, worker = ?,
+    `update or fail ${names.job} set state = ${STATE.running}, position = ?, claim = claim + 1, worker = ?,
       started_at = iif(crashes = 0 or ?, ?, null)
     where id in (select id ${ready})`,
     ...[now + lease, worker, Number(worker === null), now, queue, count],
   );
-  return { now, jobs: rows.map(toClaimedJob) };
+  return { now, jobs: unpackClaimed(row!.jobs) };
 }

@@ -1,12 +1,10 @@
+import { differOnlyInPayload, toRuns } from "../sql-packing.js";
 import { STATE } from "../sql-rows.js";
 import type { NewJob } from "../store.js";
 import { SQL_CLOCK, type Step } from "./database.js";
 import type { Names } from "./names.js";
 
-/**
- * One statement for any number of jobs, so that it is atomic in a caller's transaction too. Neighbours
- * with the same options form a run, whose options are read once. `now` is null for the database's clock.
- */
+/** One statement, so that it is atomic in a caller's transaction too. `now` is null for the database's clock. */
 export function enqueueStatement(names: Names, jobs: NewJob[], now: number | null): [sql: string, params: unknown[]] {
   const sql = `
     with clock as materialized (select coalesce(cast(? as integer), ${SQL_CLOCK}) as now), run as materialized (
@@ -19,30 +17,11 @@ export function enqueueStatement(names: Names, jobs: NewJob[], now: number | nul
     select queue, iif(run_at > now, ${STATE.scheduled}, ${STATE.ready}), iif(run_at > now, run_at, -priority),
       priority, now, run_at, expires_at, tenant, headers, payload.value
     from run cross join json_each(run.payloads) payload`;
-  const runs: unknown[][] = [];
-  let payloads: string[] = [];
-  for (const [index, job] of jobs.entries()) {
-    if (index === 0 || !sameOptions(job, jobs[index - 1]!)) {
-      payloads = [];
-      const { queue, priority, delay, runAt, expiresIn, expiresAt, tenant, headers } = job;
-      runs.push([queue, priority, delay, runAt, expiresIn, expiresAt, tenant, headers, payloads]);
-    }
-    payloads.push(job.payload);
-  }
+  const runs = toRuns(jobs, differOnlyInPayload).map((run) => {
+    const { queue, priority, delay, runAt, expiresIn, expiresAt, tenant, headers } = run[0];
+    return [queue, priority, delay, runAt, expiresIn, expiresAt, tenant, headers, run.map((job) => job.payload)];
+  });
   return [sql, [now, JSON.stringify(runs)]];
-}
-
-function sameOptions(a: NewJob, b: NewJob): boolean {
-  return (
-    a.queue === b.queue &&
-    a.priority === b.priority &&
-    a.delay === b.delay &&
-    a.runAt === b.runAt &&
-    a.expiresIn === b.expiresIn &&
-    a.expiresAt === b.expiresAt &&
-    a.tenant === b.tenant &&
-    a.headers === b.headers
-  );
 }
 
 export function enqueue({ sql, names, now }: Step, jobs: NewJob[]): string[] {
