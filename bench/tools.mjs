@@ -49,11 +49,14 @@ export async function fill(contender, count) {
 /** Jobs a second, from the worker's start until its tables show every job as settled. */
 export async function drainRate(url, count, unsettledSql, startWorker) {
   const probe = await openProbe(url);
-  const rate = await perSecond(count, async () => {
-    let handled = 0;
-    await new Promise((done) => startWorker(() => ++handled === count && done()));
-    while ((await probe.query(`${unsettledSql} limit 1`)).length > 0) await sleep(2);
-  });
-  await probe.close();
-  return rate;
+  const start = performance.now();
+  let handled = 0;
+  await new Promise((done) => startWorker(() => ++handled === count && done()));
+  for (; ; await sleep(1)) {
+    // A query shows the tables as they were when it began, however long it takes to find nothing.
+    const elapsed = performance.now() - start;
+    if ((await probe.query(`${unsettledSql} limit 1`)).length > 0) continue;
+    await probe.close();
+    return (count * 1000) / elapsed;
+  }
 }

@@ -13,7 +13,8 @@ export default async function open(url) {
         payloads.map((payload) => ({ payload })),
       ),
     work: (handle) => consumer.work("bench", async (job) => void handle(job.payload), { concurrency: CONCURRENCY }),
-    unsettled: `select 1 from ${url.startsWith("sqlite") ? "aftercommit_job" : "aftercommit.job"}
-      where queue = 'bench' and state < 4`,
+    unsettled: url.startsWith("sqlite")
+      ? "select 1 from aftercommit_job where queue = 'bench' and state < 4"
+      : "select 1 from aftercommit.job order by id desc",
   };
 }

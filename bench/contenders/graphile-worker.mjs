@@ -18,6 +18,6 @@ export default async function open(connectionString, { batch }) {
       const taskList = { bench: async (payload) => void handle(payload) };
       return run({ ...shared, taskList, noHandleSignals: true, preset: { worker } });
     },
-    unsettled: "select 1 from graphile_worker._private_jobs",
+    unsettled: "select 1 from graphile_worker._private_jobs order by id desc",
   };
 }

@@ -1,6 +1,6 @@
 /** A worker holds about this many milliseconds of work beyond its free slots. */
 const HORIZON = 50;
-const MOST_AHEAD = 2000;
+const MOST_AHEAD = 4000;
 const LARGEST_CLAIM = 2000;
 
 /** Decides how many jobs to claim, from how fast the handler has proved to be. */

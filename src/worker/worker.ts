@@ -151,6 +151,7 @@ export class QueueWorker implements Worker {
 
   /** Quick handlers follow one another without a turn of the event loop, which timers and sockets need. */
   #yield(): void {
+    if (this.#yielding) return;
     this.#yielding = true;
     setImmediate(() => {
       this.#yielding = false;
@@ -211,7 +212,9 @@ export class QueueWorker implements Worker {
     this.#idleBytes += attempt.job.payload.length;
     this.#prefetch.record(performance.now() - attempt.startedAt);
     this.#settle(attempt, outcome);
-    this.#advance();
+    // Handlers that end in the same turn share one claim.
+    if (this.#backlog.size > 0 || this.#stopping) this.#advance();
+    else this.#yield();
   };
 
   #settle(attempt: Attempt, outcome: Outcome): void {

@@ -22,6 +22,7 @@ export class Listener {
   #probe: Deferred<void> | undefined;
   #interrupt = (): void => {};
   #failures = 0;
+  #wasListening = false;
   #stopped = false;
 
   constructor(db: Database, notifier: Notifier, deliver: (hint: Hint) => void) {
@@ -88,7 +89,8 @@ export class Listener {
       return false;
     }
     // Whatever was sent while nobody listened is lost.
-    if (this.#failures > 0 || (arrived && this.state === "degraded")) this.#deliver({ kind: "unknown" });
+    if (!this.#wasListening && arrived) this.#deliver({ kind: "unknown" });
+    this.#wasListening = arrived;
     this.#failures = 0;
     if (!arrived) this.#degrade("a test notification did not arrive, as happens behind a transaction pooler");
     else if (settings.wakeups) this.state = "on";
@@ -97,6 +99,7 @@ export class Listener {
   }
 
   #degrade(reason: string): void {
+    this.#wasListening = false;
     if (this.state === "on" && !this.#stopped) {
       this.#db.settings.logger.warn(`Wake-ups are off (${reason}). Jobs are found by polling, up to a second later.`);
       this.state = "degraded";
