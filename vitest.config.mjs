@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
 
 const project = (name, include, store) => ({ extends: true, test: { name, include, provide: { store } } });
-const CONFORMANCE = "test/conformance/*.test.mjs";
+const EVERY_STORE = "test/{conformance,adapters}/*.test.mjs";
 
 export default defineConfig({
   test: {
@@ -13,9 +13,9 @@ export default defineConfig({
     // Tests run the built package as Node.js loads it.
     server: { deps: { external: [/\/dist\//] } },
     projects: [
-      project("sqlite", [CONFORMANCE, "test/sqlite/*.test.mjs"], "sqlite"),
-      project("postgres", [CONFORMANCE, "test/postgres/*.test.mjs"], "postgres"),
-      project("pgbouncer", [CONFORMANCE, "test/pgbouncer/*.test.mjs"], "pgbouncer"),
+      project("sqlite", [EVERY_STORE, "test/sqlite/*.test.mjs"], "sqlite"),
+      project("postgres", [EVERY_STORE, "test/postgres/*.test.mjs"], "postgres"),
+      project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer"),
       project("general", ["test/{unit,cli,package}/*.test.mjs"], "sqlite"),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
   },

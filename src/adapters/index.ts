@@ -51,6 +51,11 @@ export interface DrizzleTransaction {
   all?(query: never): unknown;
 }
 
+interface DrizzleDriver {
+  inTransaction?: boolean;
+  getTransactionStatus?(): unknown;
+}
+
 /** `sql` is the tag that drizzle-orm exports. */
 export function fromDrizzle(
   tx: DrizzleTransaction,
@@ -58,8 +63,11 @@ export function fromDrizzle(
 ): Queryable {
   if (typeof tx?.rollback !== "function") throw notATransaction("Drizzle", "tx of db.transaction((tx) => ...)");
   checkFunction(sql, "The second argument of fromDrizzle, drizzle-orm's sql,");
+  const { client } = (tx as { session?: { client?: DrizzleDriver } }).session ?? {};
   return {
     query(text, params) {
+      // Drizzle runs a statement on a finished transaction as if there were none.
+      if (client?.inTransaction === false || client?.getTransactionStatus?.() === "I") throw finishedError();
       const query = sql(text.split(PLACEHOLDER) as unknown as TemplateStringsArray, ...params) as never;
       return tx.execute ? tx.execute(query) : tx.all?.(query);
     },

@@ -9,6 +9,7 @@ export class Pulse {
   }
 
   failed(source: unknown, error: unknown): void {
+    this.#failures.delete(source);
     this.#failures.set(source, error);
   }
 
@@ -16,7 +17,8 @@ export class Pulse {
     this.#failures.delete(source);
   }
 
+  /** The latest that stands. */
   get error(): unknown {
-    return this.#failures.values().next().value;
+    return [...this.#failures.values()].at(-1);
   }
 }

@@ -3,7 +3,7 @@ import type { ActiveQueue } from "../engine/catalog.js";
 import type { Engine } from "../engine/engine.js";
 import { expiredError, fieldsOf, readPayload } from "../engine/held.js";
 import type { Lease } from "../engine/leases.js";
-import type { Outcome } from "../engine/outcome.js";
+import type { Outcome, Verdict } from "../engine/outcome.js";
 import { AftercommitError, hasCode } from "../model/errors.js";
 import type { Job } from "../model/job.js";
 import { formatDuration } from "../model/time.js";
@@ -34,6 +34,8 @@ export class Attempt implements Lease {
   snoozedFor: number | undefined;
   /** The error that `job.transaction` stored and then passed on. */
   storedError: unknown;
+  /** What `job.transaction` tried to commit without getting an answer. */
+  unconfirmed: Verdict | undefined;
   transaction: { ended: Promise<unknown>; abort(reason: unknown): void } | undefined;
 
   readonly #abortGrace: number;

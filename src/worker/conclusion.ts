@@ -2,7 +2,7 @@ import type { Call } from "../async/batcher.js";
 import { after, retryDelay } from "../async/timers.js";
 import { judge, type Outcome, type Verdict } from "../engine/outcome.js";
 import { isTransient } from "../model/errors.js";
-import type { Settlement } from "../store/store.js";
+import type { Settlement, StoredJob } from "../store/store.js";
 import type { Attempt } from "./attempt.js";
 
 export interface ConclusionOwner {
@@ -50,9 +50,11 @@ export class Conclusion implements Call<Settlement, boolean> {
     const attempt = this.#attempt;
     const { engine, job } = attempt;
     const [stored] = await engine.backend.find([job.id], "brief");
-    // An unchanged claim means that an earlier write, whose answer was lost, did take effect.
-    if (stored?.claim !== job.claim) attempt.lose(engine.leases.lossOf(attempt, stored));
-    else if (this.#tries > 1) engine.settler.announce(attempt, this.#verdict);
+    // An earlier write, whose answer was lost, may be what changed the job.
+    const unanswered = [attempt.unconfirmed, this.#tries > 1 ? this.#verdict : undefined];
+    const taken = unanswered.find((verdict) => verdict && hasTakenEffect(verdict.settlement, stored));
+    if (taken) engine.settler.announce(attempt, taken);
+    else attempt.lose(engine.leases.lossOf(attempt, stored));
     this.#end(true);
   }
 
@@ -60,4 +62,8 @@ export class Conclusion implements Call<Settlement, boolean> {
     this.#attempt.engine.leases.drop(this.#attempt);
     this.#owner.concluded(this.#attempt, this.#verdict.outcome, stored);
   }
+}
+
+function hasTakenEffect({ claim, state, keep }: Settlement, stored: StoredJob | undefined): boolean {
+  return stored ? stored.claim === claim && (stored.state === "done") === (state === "done") : !keep;
 }

@@ -53,6 +53,7 @@ async function transact(
 ): Promise<unknown> {
   const { engine } = attempt;
   let began = false;
+  let sent: Verdict | undefined;
   let ending = undefined as Ending | undefined;
 
   const work = async (tx: Transaction): Promise<Verdict> => {
@@ -68,6 +69,7 @@ async function transact(
     if (commit === "never") throw DISCARD;
     const verdict = judge(engine, attempt, attempt.outcomeOf(ending));
     attempt.settling = true;
+    sent = verdict;
     if (!(await engine.backend.settleIn(tx, verdict.settlement))) throw REFUSED;
     return verdict;
   };
@@ -79,7 +81,8 @@ async function transact(
       engine.leases.drop(attempt);
       engine.settler.announce(attempt, verdict);
     } catch (error) {
-      attempt.settling = false;
+      if (hasCode(error, "OUTCOME_UNKNOWN")) attempt.unconfirmed = sent;
+      attempt.settling = attempt.unconfirmed !== undefined;
       if (error === REFUSED) {
         const [stored] = await engine.backend.find([attempt.job.id], "brief");
         attempt.lose(engine.leases.lossOf(attempt, stored));

@@ -4,6 +4,7 @@ import { atMost, keepProcessAlive, retryDelay } from "../async/timers.js";
 import type { ActiveQueue } from "../engine/catalog.js";
 import type { Engine } from "../engine/engine.js";
 import type { Outcome } from "../engine/outcome.js";
+import { POLL_EVERY } from "../engine/poller.js";
 import { AftercommitError } from "../model/errors.js";
 import { checkFunction, checkInteger, checkOptions } from "../model/options.js";
 import { type Queue, queueName } from "../model/queue.js";
@@ -106,10 +107,7 @@ export class QueueWorker implements Worker {
       this.#active = await this.#engine.consume(queue);
       this.#engine.pulse.forget(this);
       if (this.#stopping) return;
-      this.#unwatch = this.#engine.poller.watch(this.#active, () => {
-        this.#mayHaveWork = true;
-        this.#advance();
-      });
+      this.#unwatch = this.#engine.poller.watch(this.#active, this.#wake);
     } catch (error) {
       if (this.#stopping) return;
       this.#engine.pulse.failed(this, error);
@@ -123,6 +121,11 @@ export class QueueWorker implements Worker {
       );
     }
   }
+
+  #wake = (): void => {
+    this.#mayHaveWork = true;
+    this.#advance();
+  };
 
   /** Called after every change. It starts what can start, and claims what there is room for. */
   #advance(): void {
@@ -180,7 +183,8 @@ export class QueueWorker implements Worker {
       if (this.#stopping) this.#handBackBacklog();
       else this.#watchBacklog();
     } catch (error) {
-      // The next sweep wakes this worker again.
+      // Even if the queue has emptied by then, only a claim can show that the fault is over.
+      setTimeout(this.#wake, POLL_EVERY).unref();
       engine.pulse.failed(this, error);
       engine.report("claim jobs", error);
     }

@@ -28,10 +28,10 @@ function worker({ client, defineQueue, send, insertEffect, lease }) {
   };
   const queue = defineQueue("q", { lease, retry: { attempts: Infinity, backoff: 10 } });
   client.work(queue, handler, { concurrency: 10 });
-  client.on(
-    "started",
-    client.on("started", () => send("working")),
-  );
+  const off = client.on("started", () => {
+    off();
+    send("working");
+  });
 }
 
 test(`each committed job has its effect once through kills and freezes (seed ${SEED})`, {

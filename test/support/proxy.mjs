@@ -38,3 +38,18 @@ export async function startProxy(store) {
   proxy.url = store.url.replace(`:${target.port}/`, `:${server.address().port}/`);
   return proxy;
 }
+
+/** Lets the next request that holds `text` reach the server, and cuts its link in place of the answer. */
+export function cutReplyTo(proxy, text) {
+  let doomed;
+  return new Promise((cut) => {
+    proxy.onRequest = (data, link) => {
+      if (data.includes(text)) doomed ??= link;
+    };
+    proxy.onReply = (data, link) => {
+      // The server has finished once it says that it is ready for the next statement.
+      if (link === doomed && data.includes("Z\0\0\0\x05")) cut(link.cut());
+      return link !== doomed;
+    };
+  });
+}

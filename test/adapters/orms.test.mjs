@@ -1,0 +1,47 @@
+import { inject } from "vitest";
+import { errorOf, expect, test, untilStats } from "../support/test.mjs";
+import * as orms from "./orms.mjs";
+
+// It holds what each library would take for a placeholder.
+const TEXT = "? $1 $$ :name \\? ' \" 😀";
+const libraries = Object.entries(orms).filter(([name]) => name !== "Sequelize" || inject("store") !== "sqlite");
+
+test.for(libraries)(
+  "a job commits and rolls back with a transaction of %s",
+  async ([name, open], { client, store }) => {
+    const effects = await store.effects();
+    const { root, transaction, adapt, isSynchronous } = await open(store);
+    const enqueue = (handle, payload, options) =>
+      client[isSynchronous ? "enqueueSync" : "enqueue"]("q", payload, { tx: adapt(handle), ...options });
+    const undo = () => {
+      throw new Error("undo");
+    };
+
+    let finished;
+    const options = { tenant: TEXT, headers: { [TEXT]: TEXT }, priority: 3, expiresIn: "1h" };
+    const { id } = await transaction("kept", (handle) => {
+      finished = handle;
+      return enqueue(handle, { TEXT }, options);
+    });
+    const rolledBack = transaction("undone", (handle) =>
+      isSynchronous ? undo(enqueue(handle, 2)) : enqueue(handle, 2).then(undo),
+    );
+    expect((await errorOf(rolledBack)).message).toBe("undo");
+
+    expect((await errorOf(() => adapt(root))).code).toBe("INVALID_TRANSACTION");
+    const unwrapped = await transaction("unwrapped", (handle) => ({
+      error: errorOf(client.enqueue("q", 3, { tx: handle })),
+    }));
+    expect((await unwrapped.error).message).toContain(`from${name}()`);
+    await errorOf(() => enqueue(finished, 4));
+
+    expect(await effects.all()).toEqual(["kept", "unwrapped"]);
+    await untilStats(client, "q", { ready: 1 });
+    expect(await client.jobs.get(id)).toMatchObject({
+      payload: { TEXT },
+      tenant: TEXT,
+      headers: options.headers,
+      priority: 3,
+    });
+  },
+);

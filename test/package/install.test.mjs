@@ -1,0 +1,97 @@
+import { execFile } from "node:child_process";
+import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { promisify } from "node:util";
+import { publint } from "publint";
+import { expect, test } from "../support/test.mjs";
+
+// npm passes its settings on to the scripts that it runs, and some of them name this checkout.
+const env = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_(local_)?prefix)/.test(name)),
+);
+const run = async (cwd, program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
+const ADDON = "node_modules/better-sqlite3/build/Release/better_sqlite3.node";
+
+/** The working tree without what git ignores, as a repository of its own. */
+async function cloneInto(folder) {
+  const files = (await run(".", "git", "ls-files", "-z", "--cached", "--others", "--exclude-standard")).split("\0");
+  for (const file of files.filter(existsSync)) cpSync(file, join(folder, file));
+  await run(folder, "git", "init");
+  await run(folder, "git", "add", "--all");
+  await run(folder, "git", "-c", "user.name=test", "-c", "user.email=test@example.com", "commit", "-m", "test");
+}
+
+const SOURCES = {
+  "npm pack": async (folder) => {
+    const [{ filename }] = JSON.parse(
+      await run(".", "npm", "pack", "--json", "--ignore-scripts", "--pack-destination", folder),
+    );
+    return join(folder, filename);
+  },
+  "a git URL": async (folder) => {
+    await cloneInto(join(folder, "repository"));
+    return `git+file://${join(folder, "repository")}`;
+  },
+};
+
+test.for(Object.keys(SOURCES))(
+  "installed from %s, library and command line work",
+  { timeout: 400_000 },
+  async (source, { folder }) => {
+    const app = join(folder, "app");
+    mkdirSync(app);
+    writeFileSync(join(app, "package.json"), "{}");
+    // Compiling SQLite again would take minutes, so the checkout's build of the same version stands in.
+    const { version } = JSON.parse(readFileSync("node_modules/better-sqlite3/package.json"));
+    const packages = [await SOURCES[source](folder), `better-sqlite3@${version}`];
+    await run(app, "npm", "install", "--ignore-scripts", "--prefer-offline", "--no-audit", ...packages);
+    cpSync(ADDON, join(app, ADDON));
+
+    const producer = `require("aftercommit").connect("sqlite:aftercommit.db").then((client) => client.enqueue("q", 21).then(() => client.close()))`;
+    await run(app, process.execPath, "-e", producer);
+    const worker = `import { type Client, defineQueue } from "aftercommit";
+    import { postgresStore } from "aftercommit/store/postgres";
+    export default (client: Client) => client.work(defineQueue<number>("q"), (job) => [job.payload * 2, typeof postgresStore]);`;
+    writeFileSync(join(app, "worker.ts"), worker);
+    const cli = (...args) => run(app, join(app, "node_modules/.bin/aftercommit"), ...args);
+    await cli("work", "worker.ts", "--until-empty");
+    expect(JSON.parse(await cli("jobs", "q", "--json")).jobs).toMatchObject([
+      { state: "done", result: [42, "function"] },
+    ]);
+  },
+);
+
+test("the package's manifest is sound", async () => {
+  expect((await publint({ level: "warning", pack: false })).messages).toEqual([]);
+});
+
+test("importing the package loads no driver, dependency or command line", async () => {
+  const hooks =
+    "export const load = (url, context, next) => (process.getBuiltinModule('fs').writeSync(1, url + '\\n'), next(url, context))";
+  const program = `require("module").register(${JSON.stringify(`data:text/javascript,${encodeURIComponent(hooks)}`)}); import("aftercommit")`;
+  const loaded = await run(".", process.execPath, "-e", program);
+  expect(loaded).toContain("dist/client/client.js");
+  expect(loaded).not.toMatch(/node_modules|dist\/cli\/|store\/(sqlite|postgres)\/|node:http/);
+});
+
+test("npm start runs the shop", async () => {
+  const output = await run(".", "npm", "start");
+  for (const line of [
+    "Order 2: rolled back",
+    "Order 3, attempt 2: paid",
+    "Order 4, attempt 3: the card was declined, the job is dead",
+  ]) {
+    expect(output).toContain(line);
+  }
+});
+
+test("the README's program runs", async ({ folder }) => {
+  const [, code] = /```ts\n(.*?)```/s.exec(readFileSync("README.md", "utf8"));
+  const { outputText } = (await import("typescript")).default.transpileModule(code, {
+    compilerOptions: { module: "esnext", target: "es2023" },
+  });
+  const program = outputText.replace("shop.db", join(folder, "shop.db"));
+  expect(await run(".", process.execPath, "--input-type=module", "-e", program)).toBe(
+    "Sending the receipt for order 1\n",
+  );
+});

@@ -1,0 +1,49 @@
+// Compiled and never run. A line that expects an error fails the test if it compiles.
+import { type Client, defineQueue } from "aftercommit";
+import { fromDrizzle, fromKysely, fromSequelize } from "aftercommit/adapters";
+import { sqliteStore } from "aftercommit/store/sqlite";
+import Database from "better-sqlite3";
+import { sql } from "drizzle-orm";
+import type { BetterSQLite3Database } from "drizzle-orm/better-sqlite3";
+import type { NodePgDatabase } from "drizzle-orm/node-postgres";
+import type { Kysely } from "kysely";
+import type { PoolClient } from "pg";
+import type { Sequelize } from "sequelize";
+import * as v from "valibot";
+import { z } from "zod";
+
+declare const client: Client;
+
+const withZod = defineQueue("a", { schema: z.object({ at: z.string().transform((text) => new Date(text)) }) });
+const withValibot = defineQueue("b", { schema: v.object({ count: v.optional(v.number(), 1) }) });
+
+await client.enqueue(withZod, { at: "2030-01-01" });
+await client.enqueueMany(withValibot, [{ payload: {} }]);
+// @ts-expect-error A producer sends the schema's input.
+await client.enqueue(withZod, { at: new Date() });
+// @ts-expect-error
+await client.enqueueMany(withValibot, [{ payload: { count: "1" } }]);
+// @ts-expect-error
+await client.enqueue("untyped", 1, { delay: "5 minutes" });
+
+client.work(withZod, (job) => job.payload.at.getTime());
+client.work(withValibot, (job) => job.payload.count.toFixed());
+(await client.receive(withZod))[0]?.payload.at.getTime();
+// @ts-expect-error
+client.work(withValibot, (job) => job.payload.missing);
+// @ts-expect-error A plain name's payload is unknown.
+client.work("untyped", (job) => job.payload.id);
+
+declare const held: {
+  pg: PoolClient;
+  kysely: Kysely<object>;
+  drizzle: NodePgDatabase;
+  drizzleLite: BetterSQLite3Database;
+  sequelize: Sequelize;
+};
+sqliteStore("shop.db", { driver: Database });
+await client.enqueue("q", 1, { tx: held.pg });
+await held.kysely.transaction().execute((trx) => client.enqueue("q", 1, { tx: fromKysely(trx) }));
+await held.drizzle.transaction((tx) => client.enqueue("q", 1, { tx: fromDrizzle(tx, sql) }));
+held.drizzleLite.transaction((tx) => client.enqueueSync("q", 1, { tx: fromDrizzle(tx, sql) }));
+await held.sequelize.transaction((t) => client.enqueue("q", 1, { tx: fromSequelize(t) }));

@@ -1,0 +1,62 @@
+import { connect, defineQueue } from "aftercommit";
+import { backoffDelay, DEFAULT_BACKOFF } from "../../dist/model/backoff.js";
+import { parseDuration, parseInstant } from "../../dist/model/time.js";
+import { errorOf, expect, range, test } from "../support/test.mjs";
+
+test.for([
+  ["retry", () => defineQueue("q", { retries: 3 })],
+  ["attempts", () => defineQueue("q", { retry: { attemps: 3 } })],
+  ["factor", () => defineQueue("q", { retry: { backoff: { facter: 3 } } })],
+  ["cancelled", () => defineQueue("q", { retention: { canceled: "1d" } })],
+  ["timeout", () => connect("memory:", { timeOut: 1 })],
+  ["prefix", () => connect("memory:?prefx=a")],
+  ["runAt", (client) => client.enqueue("q", 1, { run_at: 1 })],
+  ["payload", (client) => client.enqueueMany("q", [{ paylod: 1 }])],
+  ["concurrency", (client) => client.work("q", () => {}, { concurency: 1 })],
+  ["wait", (client) => client.receive("q", { wiat: 1 })],
+  ["state", (client) => client.jobs.list("q", { states: [] })],
+  ["grace", (client) => client.close({ graceful: true })],
+])("an unknown option is refused with the nearest name, %s", async ([nearest, call], { client }) => {
+  expect(await errorOf(() => call(client))).toMatchObject({
+    code: "UNKNOWN_OPTION",
+    message: expect.stringContaining(`Did you mean "${nearest}"?`),
+  });
+});
+
+test.for([
+  ["queue", "", {}],
+  ["queue", "x".repeat(201), {}],
+  ["queue", "orders.*", {}],
+  ["schema", "q", { schema: "object" }],
+  ["retry.attempts", "q", { retry: { attempts: 0 } }],
+  ["retry.backoff[1]", "q", { retry: { backoff: [1, "soon"] } }],
+  ["lease", "q", { lease: 1 }],
+  ["timeout", "q", { timeout: "5 minutes" }],
+  ["retention.dead", "q", { retention: { dead: "always" } }],
+  ["deadLetter", "q", { deadLetter: "q" }],
+])("defineQueue names a bad %s", async ([field, name, options]) => {
+  expect(await errorOf(() => defineQueue(name, options))).toMatchObject({ code: "INVALID_OPTION", field });
+});
+
+test("durations and times are read exactly, or refused", () => {
+  const durations = [250, "500ms", "1.5s", "5m", "2h", "7d"].map((text) => parseDuration(text, "x"));
+  expect(durations).toEqual([250, 500, 1500, 300_000, 7_200_000, 604_800_000]);
+  for (const bad of [-1, Number.NaN, Infinity, "5", "5M", "1w", null])
+    expect(() => parseDuration(bad, "x")).toThrow(/^x must/);
+  expect(parseInstant("2030-01-31T09:00+05:30", "x")).toBe(Date.UTC(2030, 0, 31, 3, 30));
+  for (const bad of ["2030-01-31T09:00:00", "2030-02-30T09:00:00Z", "tomorrow", new Date(Number.NaN)]) {
+    expect(() => parseInstant(bad, "x")).toThrow(/^x must/);
+  }
+});
+
+test.for([
+  [1, 1000],
+  [4, 8000],
+  [13, 3_600_000],
+  [2 ** 40, 3_600_000],
+])("the default wait after attempt %d spreads below %d ms", ([attempt, most]) => {
+  const waits = range(200).map(() => backoffDelay(DEFAULT_BACKOFF, attempt));
+  expect(Math.max(...waits)).toBeLessThanOrEqual(most);
+  expect(Math.min(...waits)).toBeGreaterThanOrEqual(most * 0.75);
+  expect(new Set(waits).size).toBeGreaterThan(20);
+});
