@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { publint } from "publint";
 import { expect, test } from "../support/test.mjs";
@@ -10,7 +10,6 @@ const env = Object.fromEntries(
   Object.entries(process.env).filter(([name]) => !/^npm_(package|lifecycle|config_(local_)?prefix)/.test(name)),
 );
 const run = async (cwd, program, ...args) => (await promisify(execFile)(program, args, { cwd, env })).stdout;
-const ADDON = "node_modules/better-sqlite3/build/Release/better_sqlite3.node";
 
 /** The working tree without what git ignores, as a repository of its own. */
 async function cloneInto(folder) {
@@ -22,30 +21,31 @@ async function cloneInto(folder) {
 }
 
 const SOURCES = {
-  "npm pack": async (folder) => {
-    const [{ filename }] = JSON.parse(
-      await run(".", "npm", "pack", "--json", "--ignore-scripts", "--pack-destination", folder),
-    );
-    return join(folder, filename);
+  "npm pack": async (clone) => {
+    symlinkSync(resolve("node_modules"), join(clone, "node_modules"));
+    return join(clone, JSON.parse(await run(clone, "npm", "pack", "--json"))[0].filename);
   },
-  "a git URL": async (folder) => {
-    await cloneInto(join(folder, "repository"));
-    return `git+file://${join(folder, "repository")}`;
-  },
+  "a git URL": (clone) => `git+file://${clone}`,
 };
+
+/** Compiling SQLite again would take minutes, so its installer is offered the checkout's build. */
+async function offerSqliteBuild(folder) {
+  const { version } = JSON.parse(readFileSync("node_modules/better-sqlite3/package.json"));
+  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}.tar.gz`;
+  await run("node_modules/better-sqlite3", "tar", "czf", join(folder, name), "build/Release/better_sqlite3.node");
+  env.npm_config_better_sqlite3_local_prebuilds = folder;
+}
 
 test.for(Object.keys(SOURCES))(
   "installed from %s, library and command line work",
   { timeout: 400_000 },
   async (source, { folder }) => {
-    const app = join(folder, "app");
+    const [clone, app] = [join(folder, "clone"), join(folder, "app")];
+    await cloneInto(clone);
+    await offerSqliteBuild(folder);
     mkdirSync(app);
     writeFileSync(join(app, "package.json"), "{}");
-    // Compiling SQLite again would take minutes, so the checkout's build of the same version stands in.
-    const { version } = JSON.parse(readFileSync("node_modules/better-sqlite3/package.json"));
-    const packages = [await SOURCES[source](folder), `better-sqlite3@${version}`];
-    await run(app, "npm", "install", "--ignore-scripts", "--prefer-offline", "--no-audit", ...packages);
-    cpSync(ADDON, join(app, ADDON));
+    await run(app, "npm", "install", "--prefer-offline", "--no-audit", await SOURCES[source](clone));
 
     const producer = `require("aftercommit").connect("sqlite:aftercommit.db").then((client) => client.enqueue("q", 21).then(() => client.close()))`;
     await run(app, process.execPath, "-e", producer);
