@@ -97,6 +97,7 @@ test.for([
   ["a.csv", "price\n1\n", 'a column named "id"', TYPED],
   ["a.jsonl", '{"a":1}\n\n{"a":2,}\n', "line 3: This is not valid JSON"],
   ["a.jsonl", '1\n{"id": 12345678901234567890}\n', "line 2: The number 12345678901234567890"],
+  ["a.jsonl", "[1, 2]\n", "--format json"],
   ["a.jsonl", "1e999\n", "too large"],
   ["a.json", "[\n1,\n2\n", "ends before"],
   ["a.json", '[\n{"a":1}\n{"a":2}]', 'line 3: A "," or "]" is missing'],

@@ -62,7 +62,7 @@ async function utf8OrWindows1252(source: Source): Promise<string> {
     throw fileError(source.name, first.foreign, `The text is neither UTF-8 nor Windows-1252. ${SAVE_AS}`);
   }
   if (first.utf8 !== undefined) {
-    throw fileError(source.name, first.other, `The text is not UTF-8, though line ${first.utf8} is. ${SAVE_AS}`);
+    throw fileError(source.name, first.other, `The file mixes UTF-8 with bytes that are not. ${SAVE_AS}`);
   }
   notice(`${source.name}, line ${first.other}: not UTF-8, so the file is read as Windows-1252. See --encoding.`);
   return "windows-1252";

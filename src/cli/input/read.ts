@@ -33,8 +33,21 @@ export async function readEntries(source: Source, options: ReadOptions): Promise
   }
   const format = options.format ?? BY_EXTENSION.get(extname(name).toLowerCase()) ?? formatOf(sample, name);
   const pieces = decode(source, encoding);
-  if (format !== "csv") return readJson(pieces, { name, unwrap: format === "json", maxLength: options.maxLength });
-  return (await import("./csv.js")).readCsv(pieces, { ...options, name, sample });
+  if (format === "csv") return (await import("./csv.js")).readCsv(pieces, { ...options, name, sample });
+  const entries = readJson(pieces, { name, unwrap: format === "json", maxLength: options.maxLength });
+  return format === "jsonl" && !options.format ? refuseLoneArray(entries, name) : entries;
+}
+
+/** A list of payloads is often saved under the name of JSON Lines. */
+async function* refuseLoneArray(entries: AsyncIterable<Entry>, name: string): AsyncGenerator<Entry> {
+  let count = 0;
+  let last: Entry | undefined;
+  for await (last of entries) {
+    count++;
+    yield last;
+  }
+  if (count !== 1 || !Array.isArray(last?.payload)) return;
+  throw fileError(name, last.line, "It is one array. Use --format json for a job an item, or jsonl for one job.");
 }
 
 function formatOf(sample: string, name: string): Format {
