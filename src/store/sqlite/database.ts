@@ -3,11 +3,10 @@ import { retryDelay, sleep } from "../../async/timers.js";
 import { AftercommitError, closedError } from "../../model/errors.js";
 import { formatDuration } from "../../model/time.js";
 import type { StoreSettings } from "../store.js";
+import { Clock } from "./clock.js";
 import { Connection } from "./connection.js";
 import { failedWith, type Handle, inTransaction, type SqliteDriver, translate } from "./driver.js";
 import type { Names } from "./names.js";
-
-export const SQL_CLOCK = "cast(round((julianday('now') - 2440587.5) * 86400000) as integer)";
 
 /** What an operation works with. It runs from start to end without yielding. */
 export interface Step {
@@ -27,7 +26,10 @@ export class Database {
   readonly driver: SqliteDriver;
   readonly writer: Connection;
   readonly turns: Gate;
+  /** When the latest `write` committed, on the monotonic clock. */
+  wroteAt = -Infinity;
   readonly #reader: Connection;
+  readonly #clock = new Clock();
   #closed = false;
 
   constructor(name: string, names: Names, path: string, driver: SqliteDriver, settings: StoreSettings) {
@@ -54,7 +56,7 @@ export class Database {
   }
 
   step(sql: Connection): Step {
-    const now = this.settings.clock?.() ?? (sql.query(`select ${SQL_CLOCK} as now`)[0]!.now as number);
+    const now = this.settings.clock?.() ?? this.#clock.now(sql);
     return { sql, names: this.names, now: Math.floor(now) };
   }
 
@@ -70,6 +72,7 @@ export class Database {
         try {
           const result = operation(this.step(this.writer));
           this.writer.query("commit");
+          this.wroteAt = performance.now();
           return result;
         } catch (error) {
           this.rollBack();

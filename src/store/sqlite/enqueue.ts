@@ -1,7 +1,8 @@
 import { differOnlyInPayload, toRuns } from "../sql-packing.js";
 import { STATE } from "../sql-rows.js";
 import type { NewJob } from "../store.js";
-import { SQL_CLOCK, type Step } from "./database.js";
+import { SQL_CLOCK } from "./clock.js";
+import type { Step } from "./database.js";
 import type { Names } from "./names.js";
 
 /** One statement, so that it is atomic in a caller's transaction too. `now` is null for the database's clock. */

@@ -6,6 +6,8 @@ import type { Names } from "./names.js";
 
 // `position` orders the jobs of one queue and state: the due time of a scheduled job, the negated
 // priority of a ready one, the lease's end of a running one, and the time at which a job finished.
+// With states in descending order, the head of each lies beside the tail of the next, so a job that moves
+// on changes one page of the index and not two.
 // AUTOINCREMENT keeps a deleted job's id, and so its receipts, from naming a later job.
 function migrations(names: Names): Migration[] {
   const tables = `
@@ -35,7 +37,7 @@ create table ${names.job} (
   result text,
   payload text not null
 );
-create index ${names.quoted("job_order")} on ${names.job} (queue, state, position);
+create index ${names.quoted("job_order")} on ${names.job} (queue, state desc, position);
 create index ${names.quoted("job_expiry")} on ${names.job} (queue, expires_at)
   where expires_at is not null and state < ${STATE.running};
 
