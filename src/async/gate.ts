@@ -1,5 +1,10 @@
-import { type Deferred, deferred } from "./deferred.js";
 import { after } from "./timers.js";
+
+interface Waiter {
+  since: number;
+  resolve(): void;
+  reject(error: Error): void;
+}
 
 /**
  * Lets a number of callers in at a time, in order. A caller gives up only when the line has stood
@@ -8,7 +13,8 @@ import { after } from "./timers.js";
 export class Gate {
   #free: number;
   #movedAt = 0;
-  readonly #line = new Set<Deferred<void>>();
+  #cancelCheck = (): void => {};
+  readonly #line = new Set<Waiter>();
   readonly #patience: number;
   readonly #onStuck: () => Error;
 
@@ -18,21 +24,17 @@ export class Gate {
     this.#onStuck = onStuck;
   }
 
-  async enter(): Promise<void> {
+  get waiting(): number {
+    return this.#line.size;
+  }
+
+  enter(): Promise<void> {
     if (this.#free > 0) {
       this.#free--;
-      return;
+      return Promise.resolve();
     }
-    const turn = deferred();
-    const check = (): void => {
-      const stillFor = performance.now() - this.#movedAt;
-      if (stillFor < this.#patience) cancel = after(this.#patience - stillFor, check);
-      else if (this.#line.delete(turn)) turn.reject(this.#onStuck());
-    };
-    let cancel = after(this.#patience, check);
-    this.#line.add(turn);
-    await turn.promise;
-    cancel();
+    if (this.#line.size === 0) this.#cancelCheck = after(this.#patience, this.#check);
+    return new Promise((resolve, reject) => this.#line.add({ since: performance.now(), resolve, reject }));
   }
 
   leave(): void {
@@ -42,6 +44,7 @@ export class Gate {
       return;
     }
     this.#line.delete(next);
+    if (this.#line.size === 0) this.#cancelCheck();
     this.#movedAt = performance.now();
     next.resolve();
   }
@@ -54,4 +57,16 @@ export class Gate {
       this.leave();
     }
   }
+
+  #check = (): void => {
+    for (const waiter of this.#line) {
+      const left = Math.max(waiter.since, this.#movedAt) + this.#patience - performance.now();
+      if (left > 0) {
+        this.#cancelCheck = after(left, this.#check);
+        return;
+      }
+      this.#line.delete(waiter);
+      waiter.reject(this.#onStuck());
+    }
+  };
 }

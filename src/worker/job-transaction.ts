@@ -1,4 +1,3 @@
-import { deferred } from "../async/deferred.js";
 import { judge, type Outcome, type Verdict } from "../engine/outcome.js";
 import { AftercommitError, hasCode } from "../model/errors.js";
 import type { JobTransactionOptions, Transaction } from "../model/job.js";
@@ -26,12 +25,16 @@ export function jobTransaction<Result>(
   } catch (error) {
     return Promise.reject(error);
   }
-  const aborted = deferred<never>();
-  aborted.promise.catch(() => {});
-  const ended = transact(attempt, (tx) => Promise.race([run(tx), aborted.promise]), commit).finally(() => {
+  let abort: ((reason: unknown) => void) | undefined;
+  const untilAborted = (tx: Transaction): Promise<unknown> =>
+    new Promise((resolve, reject) => {
+      abort = reject;
+      Promise.resolve(run(tx)).then(resolve, reject);
+    });
+  const ended = transact(attempt, untilAborted, commit).finally(() => {
     attempt.transaction = undefined;
   });
-  attempt.transaction = { ended, abort: aborted.reject };
+  attempt.transaction = { ended, abort: (reason) => abort?.(reason) };
   return ended as Promise<Awaited<Result>>;
 }
 

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { defineQueue } from "aftercommit";
 import { postgresStore } from "aftercommit/store/postgres";
 import pg from "pg";
-import { bulk, deferred, errorOf, events, expect, test, untilStats } from "../support/test.mjs";
+import { bulk, deferred, errorOf, events, expect, range, test, untilStats } from "../support/test.mjs";
 
 function ownPool(store, options) {
   const pool = new pg.Pool({ connectionString: store.serverUrl, ...options });
@@ -109,3 +109,25 @@ test.for(["repeatable read", "serializable"])(
     expect(ran).toHaveLength(2000);
   },
 );
+
+test("transactions that wait in line for one connection each keep their own fate", async ({ store }) => {
+  const effects = await store.effects();
+  const pool = ownPool(store, { max: 2 });
+  const client = await onPool(store, pool);
+  const endings = [
+    () => {},
+    (tx) => tx.query("select 1 / 0"),
+    () => {},
+    (tx) => tx.query("select 1 / 0").catch(() => {}),
+    (tx) => tx.query("set transaction read only"),
+  ];
+  const run = (n) => client.transaction((tx) => effects.add(tx, n).then(() => endings[n % 5](tx)));
+  const results = await Promise.allSettled(range(100).map(run));
+  const kept = range(100).filter((n) => (n % 5) % 2 === 0);
+  expect(range(100).filter((n) => results[n].status === "fulfilled")).toEqual(kept);
+  expect(await effects.all()).toEqual(kept.map(String).sort());
+  const idle = await Promise.all([pool.connect(), pool.connect()]);
+  const statuses = idle.map((connection) => connection.getTransactionStatus());
+  for (const connection of idle) connection.release();
+  expect(statuses).toEqual(["I", "I"]);
+});

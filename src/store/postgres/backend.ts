@@ -22,7 +22,8 @@ import { readRecords, writeRecord } from "./records.js";
 import { renew } from "./renew.js";
 import { refusedIds, settleStatement } from "./settle.js";
 import { sweep } from "./sweep.js";
-import { type PostgresTransaction, transact } from "./transaction.js";
+import { PostgresTransaction } from "./transaction.js";
+import { Transactor } from "./transactor.js";
 
 const CLOSE_STEP = 500;
 const BLOAT_CHECK_EVERY = 60_000;
@@ -32,6 +33,7 @@ export class PostgresBackend implements store.Backend {
   readonly #db: Database;
   readonly #endPool: () => Promise<void>;
   readonly #notifier: Notifier;
+  readonly #transactor: Transactor;
   readonly #commits: CommitWatcher;
   readonly #bookmarks = new Bookmarks((queue) => {
     this.#deliver({ kind: "ready", queue });
@@ -45,6 +47,7 @@ export class PostgresBackend implements store.Backend {
     this.#db = db;
     this.#endPool = endPool;
     this.#notifier = new Notifier(db);
+    this.#transactor = new Transactor(db);
     this.#commits = new CommitWatcher(db, this.signal);
   }
 
@@ -93,8 +96,11 @@ export class PostgresBackend implements store.Backend {
     const finish = finishStatement(this.#db, settlements);
     if (finish && (await isAccepted(this.#db.write(finish)))) return [];
     if (settlements.some((one) => one.followUp)) {
-      const run = (own: PostgresTransaction): Promise<string[]> => this.#settleIn(own, settlements);
-      return this.#committed(await this.#db.use((connection) => transact(this.#db, connection, run)));
+      return this.#db.use(async (connection) => {
+        const tx = new PostgresTransaction(this.#db, connection);
+        await tx.run("begin");
+        return this.#committed([await tx.complete(() => this.#settleIn(tx, settlements)), tx]);
+      });
     }
     return refusedIds(await this.#db.write(...settleStatement(this.#db, settlements, false)));
   }
@@ -102,14 +108,11 @@ export class PostgresBackend implements store.Backend {
   async settleIn(tx: Transaction, settlement: store.Settlement): Promise<boolean> {
     const own = tx as PostgresTransaction;
     const finish = finishStatement(this.#db, [settlement]);
-    return finish ? isAccepted(own.commitAfter(finish)) : (await this.#settleIn(own, [settlement])).length === 0;
+    return finish ? isAccepted(own.commit(finish)) : (await this.#settleIn(own, [settlement])).length === 0;
   }
 
-  async transaction<Result>(run: (tx: Transaction) => Promise<Result>, surviveErrors?: boolean): Promise<Result> {
-    const db = this.#db;
-    return this.#committed(
-      await db.transactions.run(() => db.borrow((connection) => transact(db, connection, run, surviveErrors))),
-    );
+  async transaction<Result>(run: (tx: Transaction) => Promise<Result>, surviveErrors = false): Promise<Result> {
+    return this.#committed(await this.#transactor.run(run, surviveErrors));
   }
 
   listen(listener: (hint: store.Hint) => void): void {

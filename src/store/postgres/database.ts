@@ -1,4 +1,4 @@
-import { Gate } from "../../async/gate.js";
+import type { Gate } from "../../async/gate.js";
 import { retryDelay, sleep, withDeadline } from "../../async/timers.js";
 import { AftercommitError, closedError } from "../../model/errors.js";
 import type { Row } from "../../model/job.js";
@@ -16,12 +16,10 @@ export class Database {
   readonly name: string;
   readonly names: Names;
   readonly settings: StoreSettings;
-  /** Transactions pass through it, and leave one connection for everything else. */
-  readonly transactions: Gate;
+  readonly size: number;
   /** Held by the listener while this client consumes. It serves when the pool has nothing free. */
   reserved: { connection: Connection; turns: Gate } | undefined;
   readonly #pool: PostgresPool;
-  readonly #size: number;
   readonly #borrowed = new Set<Connection>();
   #closed = false;
 
@@ -30,8 +28,7 @@ export class Database {
     this.names = names;
     this.settings = settings;
     this.#pool = pool;
-    this.#size = pool.options.max ?? 10;
-    this.transactions = new Gate(this.#size - 1, settings.timeout, () => this.exhausted());
+    this.size = pool.options.max ?? 10;
   }
 
   /** The first parameter of every routine. Null stands for the server's clock. */
@@ -55,21 +52,30 @@ export class Database {
   }
 
   async borrow<Result>(work: (connection: Connection) => Promise<Result>): Promise<Result> {
-    const connection = await this.#connect();
-    this.#borrowed.add(connection);
+    const connection = await this.take();
     try {
       return await work(connection);
     } finally {
-      this.#borrowed.delete(connection);
-      connection.release();
+      this.giveBack(connection);
     }
+  }
+
+  async take(): Promise<Connection> {
+    const connection = await this.#connect();
+    this.#borrowed.add(connection);
+    return connection;
+  }
+
+  giveBack(connection: Connection): void {
+    this.#borrowed.delete(connection);
+    connection.release();
   }
 
   exhausted(): AftercommitError {
     const waited = formatDuration(this.settings.timeout);
     return new AftercommitError(
       "STORE_BUSY",
-      `None of the ${this.#size} connections to ${this.name} came free in ${waited}. Nothing was written. Shorten your transactions, or enlarge the pool.`,
+      `None of the ${this.size} connections to ${this.name} came free in ${waited}. Nothing was written. Shorten your transactions, or enlarge the pool.`,
     );
   }
 
@@ -81,7 +87,7 @@ export class Database {
 
   #isSaturated(): boolean {
     const { waitingCount, idleCount, totalCount } = this.#pool;
-    return waitingCount >= idleCount + this.#size - totalCount;
+    return waitingCount >= idleCount + this.size - totalCount;
   }
 
   async #connect(): Promise<Connection> {

@@ -18,9 +18,9 @@ const KEPT = `id, claim, created_at, run_at, started_at, expires_at, priority, c
 export function finishRoutine(names: Names): string {
   const remove = `delete from ${names.job} where id = any(_ids) and claim = _claim and state + 0 = ${STATE.running}`;
   return `
-create or replace function ${names.qualified("finish")}(_now bigint, _ids bigint[], _claim bigint, _keep boolean,
+create or replace procedure ${names.qualified("finish")}(_now bigint, _ids bigint[], _claim bigint, _keep boolean,
   _result text)
-returns void ${FIXED_PLANS} as $$
+${FIXED_PLANS} as $$
 declare
   _count integer;
 begin
@@ -48,7 +48,7 @@ export function finishStatement(db: Database, settlements: Settlement[]): string
   const ids = settlements.map((one) => one.id).join();
   // A message with two statements cannot have parameters. In base64 the result can never be read as SQL.
   const text = result && `convert_from(decode('${Buffer.from(result).toString("base64")}', 'base64'), 'UTF8')`;
-  return `select ${db.names.qualified("finish")}(${db.now()}, '{${ids}}', ${claim}, ${keep}, ${text})`;
+  return `call ${db.names.qualified("finish")}(${db.now()}, '{${ids}}', ${claim}, ${keep}, ${text})`;
 }
 
 /** False if the statement was refused whole, because of a stale claim. */

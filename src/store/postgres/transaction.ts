@@ -2,70 +2,78 @@ import type { Row } from "../../model/job.js";
 import { abortedError, SqlTransaction } from "../sql-transaction.js";
 import type { Connection } from "./connection.js";
 import type { Database } from "./database.js";
+import type { PostgresReply } from "./driver.js";
 import { type Effect, sqlState, translate, unavailable } from "./errors.js";
 
 const IN_FAILED_TRANSACTION = "25P02";
 
+interface Options {
+  /** A failed statement undoes only itself. */
+  surviveErrors?: boolean;
+  /** Asked at the commit: whether to begin another transaction in the same round trip. */
+  beginsNext?(): boolean;
+}
+
 export class PostgresTransaction extends SqlTransaction {
-  committed = false;
+  /** It has committed, and left the connection in a new transaction. */
+  begunNext = false;
   readonly #db: Database;
   readonly #connection: Connection;
+  readonly #options: Options;
+  #committed = false;
 
-  constructor(db: Database, connection: Connection, surviveErrors: boolean) {
+  constructor(db: Database, connection: Connection, options: Options = {}) {
     // A user's statement may take as long as it likes, and its errors are the driver's own.
     const execute = async (sql: string, params: readonly unknown[]): Promise<Row[]> =>
       [await connection.query(sql, [...params])].flat().at(-1)!.rows;
-    super(db, connection.client, surviveErrors ? underSavepoints(execute) : execute);
+    super(db, connection.client, options.surviveErrors ? underSavepoints(execute) : execute);
     this.#db = db;
     this.#connection = connection;
+    this.#options = options;
   }
 
   /** Runs one of the queue's own statements. */
   async run(sql: string, params?: unknown[]): Promise<Row[]> {
     this.assertOpen();
-    return (await send(this.#db, this.#connection, "none", sql, params)).rows;
+    return (await this.#send("none", sql, params)).rows;
   }
 
-  /** Runs a last statement and commits, in one round trip. If the statement fails, nothing is committed. */
-  async commitAfter(sql: string): Promise<void> {
+  /** Gives the function's value once it is committed, and rolls back if it throws. */
+  async complete<Result>(work: (tx: this) => Promise<Result>): Promise<Result> {
+    try {
+      const result = await work(this);
+      if (!this.#committed) await this.commit();
+      return result;
+    } catch (error) {
+      await this.rollBack();
+      throw error;
+    }
+  }
+
+  /** A `last` statement shares the round trip. If it fails, nothing is committed. */
+  async commit(last?: string): Promise<void> {
     this.assertOpen();
     this.finish();
     if (this.#connection.failure) throw unavailable(this.#db.name, this.#connection.failure);
-    await send(this.#db, this.#connection, "commits", `${sql}; commit`);
-    this.committed = true;
+    const beginsNext = this.#options.beginsNext?.() ?? false;
+    const reply = await this.#send("commits", `${last ? `${last}; ` : ""}commit${beginsNext ? "; begin" : ""}`);
+    // After a failed statement the server answers COMMIT with ROLLBACK, and no error.
+    if (!last && [reply].flat()[0]!.command !== "COMMIT") throw abortedError();
+    this.#committed = true;
+    this.begunNext = beginsNext;
   }
-}
 
-/** Gives the function's value, once it is committed. */
-export async function transact<Result>(
-  db: Database,
-  connection: Connection,
-  run: (tx: PostgresTransaction) => Promise<Result>,
-  surviveErrors = false,
-): Promise<[Result, PostgresTransaction]> {
-  await send(db, connection, "none", "begin");
-  const tx = new PostgresTransaction(db, connection, surviveErrors);
-  let result: Result;
-  try {
-    result = await run(tx);
-  } catch (error) {
-    tx.finish();
-    await connection.query("rollback", undefined, db.settings.timeout).catch(connection.destroy);
-    throw error;
+  async rollBack(): Promise<void> {
+    this.finish();
+    await this.#connection.query("rollback", undefined, this.#db.settings.timeout).catch(this.#connection.destroy);
   }
-  tx.finish();
-  if (tx.committed) return [result, tx];
-  if (connection.failure) throw unavailable(db.name, connection.failure);
-  // After a failed statement the server answers COMMIT with ROLLBACK, and no error.
-  if ((await send(db, connection, "commits", "commit")).command !== "COMMIT") throw abortedError();
-  return [result, tx];
-}
 
-async function send(db: Database, connection: Connection, effect: Effect, sql: string, params?: unknown[]) {
-  try {
-    return await connection.query(sql, params, db.settings.timeout);
-  } catch (error) {
-    throw sqlState(error) === IN_FAILED_TRANSACTION ? abortedError() : translate(error, db.name, effect);
+  async #send(effect: Effect, sql: string, params?: unknown[]): Promise<PostgresReply> {
+    try {
+      return await this.#connection.query(sql, params, this.#db.settings.timeout);
+    } catch (error) {
+      throw sqlState(error) === IN_FAILED_TRANSACTION ? abortedError() : translate(error, this.#db.name, effect);
+    }
   }
 }
 

@@ -3,27 +3,28 @@ import type { Database, Step } from "./database.js";
 import { inTransaction, translate } from "./driver.js";
 
 /** Gives the function's value once it is committed. A failed statement undoes only itself in SQLite. */
-export function transact<Result>(
+export async function transact<Result>(
   db: Database,
   run: (tx: SqlTransaction) => Promise<Result>,
 ): Promise<[Result, SqlTransaction]> {
-  return db.turns.run(async () => {
+  await db.turns.enter();
+  let tx: SqlTransaction | undefined;
+  try {
     await db.whenFree(() => db.writer.query("begin immediate"));
-    const tx = new SqlTransaction(db, db.writer.handle, (sql, params) => {
+    tx = new SqlTransaction(db, db.writer.handle, (sql, params) => {
       assertStillOpen(db);
       return db.writer.queryForUser(sql, params);
     });
-    try {
-      const result = await run(tx);
-      within(db, tx, ({ sql }) => sql.query("commit"));
-      return [result, tx];
-    } catch (error) {
-      db.rollBack();
-      throw error;
-    } finally {
-      tx.finish();
-    }
-  });
+    const result = await run(tx);
+    within(db, tx, ({ sql }) => sql.query("commit"));
+    return [result, tx];
+  } catch (error) {
+    if (tx) db.rollBack();
+    throw error;
+  } finally {
+    tx?.finish();
+    db.turns.leave();
+  }
 }
 
 /** Runs one of the queue's own operations in an open transaction. */
