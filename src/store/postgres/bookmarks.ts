@@ -14,6 +14,8 @@ interface Scan {
 
 const BEGINNING: Place = [String(-(2n ** 62n)), "0"];
 const CHEAP_PAGES = 40;
+/** An emptied queue's next claim may be far off, and its bookmark would then cost one more claim for nothing. */
+const CHEAP_PAGES_WHEN_EMPTIED = 400;
 const ENTRIES_A_PAGE = 100;
 /** Scans from the beginning take no more than one part in this many of the time. */
 const RESCAN_SHARE = 20;
@@ -44,7 +46,8 @@ export class Bookmarks {
     }
     this.#forget(queue);
     // A scan that finds nothing must not set a timer that asks for the next one.
-    if (!last || pages < CHEAP_PAGES + found / ENTRIES_A_PAGE) return;
+    if (!last) return;
+    if (pages - found / ENTRIES_A_PAGE < (found < wanted ? CHEAP_PAGES_WHEN_EMPTIED : CHEAP_PAGES)) return;
     // After a short scan nothing is left before the old place either.
     const place = mark && found < wanted && isBefore(last, mark.place) ? mark.place : last;
     const next = { place, expiry: undefined as NodeJS.Timeout | undefined };
