@@ -30,13 +30,14 @@ function outputOf(result: StandardSchemaV1.Result<unknown>, root: string): unkno
   });
 }
 
-/** The JSON Schema of what producers send, if the schema's library can export one. */
-export function exportJsonSchema(schema: StandardSchemaV1): Record<string, unknown> | undefined {
+/** The JSON Schema of what producers send, or an empty one if the schema's library cannot export it. */
+export function exportJsonSchema(schema: StandardSchemaV1): Record<string, unknown> {
   try {
     const { jsonSchema } = schema["~standard"] as Partial<StandardJSONSchemaV1.Props>;
-    return jsonSchema?.input({ target: "draft-2020-12" });
+    // With this option of zod's, one field such as a date does not cost the types of all the others.
+    return jsonSchema?.input({ target: "draft-2020-12", libraryOptions: { unrepresentable: "any" } }) ?? {};
   } catch {
     // Libraries throw for rules that JSON Schema cannot express. The schema itself still validates.
-    return undefined;
+    return {};
   }
 }

@@ -77,7 +77,7 @@ export function queueName(queue: unknown, field = "queue"): string {
 function statedPolicy(name: string, options: QueueOptions): Partial<Policy> {
   const { schema, description, retry = {}, lease, timeout, inactivityTimeout, retention, deadLetter } = options;
   const policy: Partial<Policy> = {};
-  if (schema !== undefined) policy.jsonSchema = exportJsonSchema(schema) ?? null;
+  if (schema !== undefined) policy.jsonSchema = exportJsonSchema(schema);
   if (description !== undefined) {
     if (typeof description !== "string") throw invalidOption("description", "text", description);
     policy.description = description;

@@ -1,6 +1,8 @@
 import { writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { toStandardJsonSchema } from "@valibot/to-json-schema";
 import { defineQueue } from "aftercommit";
+import * as v from "valibot";
 import { z } from "zod";
 import { readEntries } from "../../dist/cli/input/read.js";
 import { openSource } from "../../dist/cli/input/source.js";
@@ -130,4 +132,48 @@ test("a record over the payload limit is refused with its line", async ({ cli })
   expect((await cli("enqueue", "q", "--file", file, "--max-payload-bytes", "50")).stderr).toMatch(
     /line 2: .*--max-payload-bytes/,
   );
+});
+
+test.for([
+  "Orders, March 2026\n\nid,name\n1,a\n2,c\n",
+  "Report:;Orders\n\nid;name\n1;a\n2;c\n",
+  "Orders\nid;name\n1;a\n2;c\n",
+  "id,name\n\n1,a\n2,c\n",
+])("the header of %j is found", async (text, { folder }) => {
+  expect(await read(folder, "a.csv", text)).toEqual([
+    { id: "1", name: "a" },
+    { id: "2", name: "c" },
+  ]);
+});
+
+test.for([
+  ["Mailing list\nemail\na@example.com\nb@example.com\n", 2, { email: "a@example.com" }],
+  ["Report:;People\n\nname;city\nAnn;Oslo\nBo;Rome\n", 3, { name: "Ann", city: "Oslo" }],
+  ["tags\nred;green\nblue;black\n", 1, { tags: "red;green" }],
+  ["tags\nred|green\nblue|black\n", 1, { tags: "red|green" }],
+])("%j can be read in two ways, so it needs the header's line", async ([text, headerLine, first], { folder }) => {
+  expect((await errorOf(read(folder, "a.csv", text))).message).toContain("--header-line");
+  expect((await read(folder, "a.csv", text, { headerLine }))[0]).toEqual(first);
+});
+
+const fields = { id: z.int(), kind: z.literal("a"), mail: z.email().optional() };
+
+test.for([
+  ["a reference", z.object(fields).meta({ id: "Order" })],
+  ["a union", z.discriminatedUnion("kind", [z.object(fields), z.object({ kind: z.literal("b"), n: z.int() })])],
+  ["an intersection", z.object(fields).and(z.object({ n: z.int().optional() }))],
+  ["a date", z.object({ ...fields, at: z.coerce.date().optional() })],
+  [
+    "valibot's export",
+    toStandardJsonSchema(v.object({ id: v.number(), mail: v.optional(v.pipe(v.string(), v.email())) })),
+  ],
+])("a schema with %s types its columns", async ([, schema], { folder, client }) => {
+  await client.receive(defineQueue("q", { schema }));
+  const [queue] = await client.queues.list();
+  expect(await read(folder, "a.csv", "id,kind,mail\n1,a,\n", { schema: queue.schema })).toEqual([{ id: 1, kind: "a" }]);
+});
+
+test("a schema that cannot type the cells gets a remark", async ({ cli, client }) => {
+  await client.receive(defineQueue("q", { schema: v.object({ id: v.number() }) }));
+  expect((await cli("enqueue", "q", "--file", cli.write("a.csv", "id\n1\n"))).stderr).toContain("stays text");
 });

@@ -1,29 +1,21 @@
-import { describe, isRecord } from "../../model/options.js";
+import { describe } from "../../model/options.js";
+import type { ColumnRule } from "./csv-schema.js";
 import { keepsItsDigits, parseExactJson } from "./exact-json.js";
 
-export type Schema = Record<string, unknown>;
 export type CellReader = (cell: string) => unknown;
 type DecimalMark = "." | "," | "unknown";
 
-export function propertiesOf(schema: Schema | undefined): Schema {
-  return isRecord(schema?.properties) ? schema.properties : {};
-}
-
-export function requiredOf(schema: Schema | undefined): string[] {
-  return Array.isArray(schema?.required) ? schema.required : [];
-}
-
 /** A cell stays text, unless the schema gives its column types and text is not among them. */
-export function cellReader(schema: Schema | undefined, column: string, mark: DecimalMark): CellReader {
-  const properties = propertiesOf(schema);
-  const types = Object.hasOwn(properties, column) ? typesOf(properties[column], schema!, 0) : ["string"];
-  if (types.includes("string")) return (cell) => cell;
-  const isRequired = requiredOf(schema).includes(column);
+export function cellReader(rule: ColumnRule | undefined, column: string, mark: DecimalMark): CellReader {
+  if (!rule) return (cell) => cell;
+  const { types, required, needsText } = rule;
 
   return (cell) => {
     const text = cell.trim();
-    if (text === "" && !isRequired) return undefined;
-    if (/^(null)?$/i.test(text) && types.includes("null")) return null;
+    if (text === "" && needsText && !required) return undefined;
+    if (text === "" && needsText && types.includes("null")) return null;
+    if (types.includes("string")) return cell;
+    if (/^null$/i.test(text) && types.includes("null")) return null;
     const refuse = (advice: string): Error =>
       new Error(`Column ${describe(column)} is ${describe(cell)}, and must be ${types.join(" or ")}. ${advice}`.trim());
     if (types.includes("boolean") && /^(true|false)$/i.test(text)) return text.toLowerCase() === "true";
@@ -47,16 +39,4 @@ function readNumber(text: string, fractions: boolean, mark: DecimalMark, refuse:
   }
   if (!keepsItsDigits(plain)) throw refuse("JavaScript cannot hold it exactly, so make it text in the schema.");
   return Number(plain);
-}
-
-/** What the schema does not restrict counts as text. */
-function typesOf(schema: unknown, root: Schema, depth: number): string[] {
-  if (!isRecord(schema) || depth > 10) return ["string"];
-  if (schema.type !== undefined) return [schema.type].flat().map(String);
-  const values = "const" in schema ? [schema.const] : schema.enum;
-  if (Array.isArray(values)) return [...new Set(values.map((value) => (value === null ? "null" : typeof value)))];
-  const definition = /^#\/\$defs\/(.+)$/.exec(String(schema.$ref))?.[1];
-  const branches = definition && isRecord(root.$defs) ? [root.$defs[definition]] : (schema.anyOf ?? schema.oneOf);
-  if (!Array.isArray(branches)) return ["string"];
-  return [...new Set(branches.flatMap((branch) => typesOf(branch, root, depth + 1)))];
 }

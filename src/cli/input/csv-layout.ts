@@ -14,6 +14,7 @@ export interface Layout {
 interface Row {
   cells: string[];
   line: number;
+  lastLine: number;
 }
 
 interface Reading {
@@ -84,18 +85,35 @@ function sampleRows(text: string, delimiter: string, firstLine: number): Row[] {
   const rows = (parse(text, options) as string[][]).map((cells) => {
     const line = next;
     next += 1 + countLineBreaks(cells.join(""));
-    return { cells, line };
+    return { cells, line, lastLine: next - 1 };
   });
   return rows.filter((row) => !isBlank(row.cells));
 }
 
-/** A title has one cell, and stands above a table that has more. */
+/** A title has one cell above a table that has more, or is set apart from a row that looks like a header. */
 function headerIndex(rows: Row[], known: string[]): number {
   const named = rows.findIndex((row) => names(row, known));
   const wide = rows.findIndex((row) => filled(row.cells) > 1);
   if (named >= 0 && (wide < 0 || named <= wide)) return named;
   const below = rows.slice(wide + 1);
-  return wide > 0 && below.length > 0 && shareFitting(rows[wide]!, below) > 0.5 ? wide : 0;
+  const at = wide > 0 && below.length > 0 && shareFitting(rows[wide]!, below) > 0.5 ? wide : 0;
+  const [title, next, ...rest] = rows.slice(at);
+  return next && isSetApart(title!, next, rest[0]) && headsData(next, rest) ? at + 1 : at;
+}
+
+function hasData({ cells }: Row): boolean {
+  return cells.some((cell) => LOOKS_LIKE_DATA.test(cell));
+}
+
+/** The row holds only words, and below one of them there are only numbers, dates or addresses. */
+function headsData(row: Row, below: Row[]): boolean {
+  const isData = (column: number): boolean => below.every(({ cells }) => LOOKS_LIKE_DATA.test(cells[column] ?? ""));
+  return below.length > 0 && !hasData(row) && row.cells.some((cell, column) => cell.trim() !== "" && isData(column));
+}
+
+/** A gap follows the first row, and not the second. */
+function isSetApart(first: Row, second: Row, third: Row | undefined): boolean {
+  return second.line > first.lastLine + 1 && third?.line === second.lastLine + 1;
 }
 
 /** The share of rows that are as wide as the header, apart from empty cells at their ends. */
@@ -115,12 +133,14 @@ function byPlausibility(a: Reading, b: Reading): number {
   return second.map((value, index) => value - first[index]!).find((difference) => difference !== 0) ?? 0;
 }
 
-function isDoubtful({ above, header, below }: Reading): boolean {
-  const hasData = ({ cells }: Row): boolean => cells.some((cell) => LOOKS_LIKE_DATA.test(cell));
+function isDoubtful({ delimiter, above, header, below }: Reading): boolean {
   // Years are common as column names, but not in the first column.
   if (LOOKS_LIKE_DATA.test(header.cells[0]!) || (above.length > 0 && hasData(header))) return true;
-  // One column, with a gap after its first row only: a title and a header, or a header and a row.
-  const [first, second] = below;
-  if (filled(header.cells) > 1 || !first || !second) return false;
-  return first.line > header.line + 1 && second.line === first.line + 1 && !hasData(first);
+  // A title and a header, or the name of a lone column whose cells hold this character.
+  const touchesTitle = above.length === 1 && above[0]!.cells.length === 1 && header.line === above[0]!.lastLine + 1;
+  if (touchesTitle && ";|".includes(delimiter) && !headsData(header, below)) return true;
+  // A title as wide as the table and then the header, or the header and a row.
+  const [first, ...rest] = below;
+  if (!first || hasData(first)) return false;
+  return isSetApart(header, first, rest[0]) || (rest.length > 1 && headsData(first, rest));
 }

@@ -3,8 +3,9 @@ import { CsvError, parse } from "csv-parse";
 import { messageOf } from "../../model/errors.js";
 import { describe } from "../../model/options.js";
 import { countOf, notice } from "../output.js";
-import { type CellReader, cellReader, propertiesOf, requiredOf, type Schema } from "./csv-cells.js";
+import { type CellReader, cellReader } from "./csv-cells.js";
 import { detectLayout, isBlank, parserOptions } from "./csv-layout.js";
+import { type ColumnRule, columnRules, type Schema } from "./csv-schema.js";
 import { countLineBreaks, type Entry, fileError } from "./entry.js";
 
 export interface CsvOptions {
@@ -36,7 +37,11 @@ const PROBLEMS: Record<string, string> = {
 /** Each row becomes an object, with the header's names as its keys. */
 export async function* readCsv(pieces: AsyncIterable<string>, options: CsvOptions): AsyncGenerator<Entry> {
   const { name, sample, schema } = options;
-  const layout = detectLayout(sample, Object.keys(propertiesOf(schema)), options);
+  const rules = columnRules(schema);
+  if (schema && rules.size === 0) {
+    notice("The queue's schema gives no columns as JSON Schema, so every cell stays text, which it may refuse.");
+  }
+  const layout = detectLayout(sample, [...rules.keys()], options);
   if (layout.title !== undefined) {
     notice(`${name}: line ${layout.headerLine} is read as the header, below ${describe(layout.title)}.`);
   }
@@ -59,7 +64,7 @@ export async function* readCsv(pieces: AsyncIterable<string>, options: CsvOption
     for await (const { cells, line } of rows as AsyncIterable<{ cells: string[]; line: number }>) {
       try {
         if (columns) yield { payload: toPayload(cells, columns), line, length: cells.join().length };
-        else columns = toColumns(cells, layout.delimiter, options);
+        else columns = toColumns(cells, layout.delimiter, rules, options);
       } catch (error) {
         throw fileError(name, line, messageOf(error));
       }
@@ -78,16 +83,21 @@ async function* fromLine(pieces: AsyncIterable<string>, first: number): AsyncGen
   }
 }
 
-function toColumns(cells: string[], delimiter: string, { schema, decimal }: CsvOptions): Column[] {
+function toColumns(
+  cells: string[],
+  delimiter: string,
+  rules: Map<string, ColumnRule>,
+  { decimal }: CsvOptions,
+): Column[] {
   const names = cells.map((cell) => cell.trim());
   while (names.at(-1) === "") names.pop();
   const repeated = names.find((name, index) => name !== "" && names.indexOf(name) < index);
   if (repeated !== undefined) throw new Error(`Two columns are named ${describe(repeated)}. Rename one.`);
-  const missing = requiredOf(schema).find((name) => !names.includes(name));
+  const missing = [...rules].find(([name, { required }]) => required && !names.includes(name))?.[0];
   if (missing !== undefined) throw new Error(`The queue's schema needs a column named ${describe(missing)}.`);
   // Semicolons come from places where a point separates thousands.
   const mark = decimal ?? (delimiter === ";" ? "unknown" : ".");
-  return names.map((name) => ({ name, read: cellReader(schema, name, mark) }));
+  return names.map((name) => ({ name, read: cellReader(rules.get(name), name, mark) }));
 }
 
 function toPayload(cells: string[], columns: Column[]): Record<string, unknown> {
