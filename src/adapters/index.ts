@@ -1,6 +1,6 @@
 import { AftercommitError } from "../model/errors.js";
 import type { Queryable } from "../model/job.js";
-import { checkFunction } from "../model/options.js";
+import { invalidOption } from "../model/options.js";
 import { finishedError } from "../store/sql-transaction.js";
 
 // Each adapter turns a library's transaction into a `tx`. None imports its library.
@@ -62,7 +62,9 @@ export function fromDrizzle(
   sql: (strings: TemplateStringsArray, ...params: unknown[]) => unknown,
 ): Queryable {
   if (typeof tx?.rollback !== "function") throw notATransaction("Drizzle", "tx of db.transaction((tx) => ...)");
-  checkFunction(sql, "The second argument of fromDrizzle, drizzle-orm's sql,");
+  if (typeof sql !== "function") {
+    throw invalidOption("sql", "the sql of drizzle-orm", sql, "The second argument of fromDrizzle");
+  }
   const { client } = (tx as { session?: { client?: DrizzleDriver } }).session ?? {};
   return {
     query(text, params) {

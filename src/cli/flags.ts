@@ -49,7 +49,8 @@ export function addFilterFlags(command: Command): Command {
 }
 
 export function toFilter({ state, tenant, payload }: FilterFlags): JobFilter {
-  return { state, tenant, payload: payload === undefined ? undefined : jsonArgument(payload, "--payload") };
+  const filter = { state, tenant, payload: payload === undefined ? undefined : jsonArgument(payload, "--payload") };
+  return Object.fromEntries(Object.entries(filter).filter(([, value]) => value !== undefined));
 }
 
 export function hasFilter({ state, tenant, payload }: FilterFlags): boolean {

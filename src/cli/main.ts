@@ -10,6 +10,7 @@ import { addMigrate } from "./commands/migrate.js";
 import { addCancel, addPurge, addRetry } from "./commands/modify.js";
 import { addStats } from "./commands/stats.js";
 import { addWork } from "./commands/work.js";
+import { misuse } from "./flags.js";
 import { flushOutput, printable } from "./output.js";
 
 const { version, description } = createRequire(import.meta.url)("../../package.json");
@@ -20,7 +21,7 @@ const program = new Command("aftercommit")
   .addOption(new Option("--store <url>", "the database").env("AFTERCOMMIT_STORE").default("sqlite:aftercommit.db"))
   .option("--json", "print data as JSON")
   .configureHelp({ showGlobalOptions: true })
-  .configureOutput({ outputError: (text, write) => write(redact(text)) })
+  .configureOutput({ outputError: () => {} })
   .exitOverride();
 
 for (const add of [addEnqueue, addWork, addStats, addJobs, addRetry, addCancel, addPurge, addMigrate, addDoctor]) {
@@ -42,13 +43,20 @@ await flushOutput();
 process.exit();
 
 function report(error: unknown): number {
-  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : 2;
-  if (!(error instanceof AftercommitError)) {
-    console.error(error);
-    return 1;
+  if (error instanceof CommanderError) {
+    // Help and the version have been printed already.
+    if (/^commander\.(help|version)/.test(error.code)) return error.exitCode === 0 ? 0 : 2;
+    printError(misuse(error.message.replace(/^error: /, "").replaceAll("\n", " ")));
+    return 2;
   }
-  const { code, message, field } = error;
+  if (error instanceof AftercommitError) printError(error);
+  else console.error(error);
+  return 1;
+}
+
+// A store's URL may have been typed in the place of any argument.
+function printError({ code, message: raw, field }: AftercommitError): void {
+  const message = redact(raw);
   const asJson = JSON.stringify({ error: { code, message, field } });
   console.error(program.opts().json ? asJson : `error: ${printable(message)} (${code})`);
-  return 1;
 }

@@ -3,7 +3,7 @@ import type { Engine } from "../engine/engine.js";
 import type { EventName, Listener } from "../engine/events.js";
 import { closedError } from "../model/errors.js";
 import type { Stats, Transaction, TransactionLike } from "../model/job.js";
-import { checkFunction } from "../model/options.js";
+import { checkFunction, checkNoOptions } from "../model/options.js";
 import { type Queue, type QueueArgument, queueName } from "../model/queue.js";
 import type { Duration } from "../model/time.js";
 import type { WakeupState } from "../store/store.js";
@@ -87,8 +87,9 @@ export class Client {
   }
 
   /** Commits when the function returns, and rolls back when it throws. */
-  async transaction<Result>(run: (tx: Transaction) => Result): Promise<Awaited<Result>> {
-    checkFunction(run, "The argument of transaction");
+  async transaction<Result>(run: (tx: Transaction) => Result, options?: never): Promise<Awaited<Result>> {
+    checkFunction(run, "fn");
+    checkNoOptions(options, "transaction");
     return await this.#engine.transactions.run(async (tx) => run(tx));
   }
 
@@ -110,8 +111,8 @@ export class Client {
     return this.#engine.pending.add(this.#receiver.receive(queue as Queue, options)) as Promise<Delivery<Output>[]>;
   }
 
-  async ack(receipt: string, result?: unknown): Promise<void> {
-    await this.#receipts.ack(await this.#receipts.redeem(receipt), result);
+  async ack(receipt: string, result?: unknown, options?: never): Promise<void> {
+    await this.#receipts.ack(await this.#receipts.redeem(receipt), result, options);
   }
 
   async nack(receipt: string, options: NackOptions = {}): Promise<void> {
@@ -123,7 +124,8 @@ export class Client {
     await this.#receipts.extend(fence, lease ?? fence.lease);
   }
 
-  async stats(queue: QueueArgument): Promise<Stats> {
+  async stats(queue: QueueArgument, options?: never): Promise<Stats> {
+    checkNoOptions(options, "stats");
     return this.#engine.backend.stats(queueName(queue));
   }
 

@@ -1,13 +1,13 @@
 import type { Engine } from "../engine/engine.js";
 import { JOB_STATES, type JobInfo } from "../model/job.js";
 import { checkJobId } from "../model/names.js";
-import { checkInteger, checkOptions, isRecord } from "../model/options.js";
+import { checkInteger, checkNoOptions, checkOptions, isRecord } from "../model/options.js";
 import { type QueueArgument, queueName } from "../model/queue.js";
 import type { Action, StoredJob } from "../store/store.js";
 import { toJobInfo } from "./job-info.js";
 import { modifyByIds, modifyByScan, STATES_OF } from "./modify.js";
 import type { Results, WaitOptions } from "./results.js";
-import { cursorOf, FILTER_OPTIONS, type JobFilter, pages, toScan } from "./scan.js";
+import { checkDefined, cursorOf, FILTER_OPTIONS, type JobFilter, pages, toScan } from "./scan.js";
 
 export interface ListOptions extends JobFilter {
   /** Default 100, at most 1,000. */
@@ -36,7 +36,8 @@ export class Jobs {
     this.#results = results;
   }
 
-  async get(id: string): Promise<JobInfo | undefined> {
+  async get(id: string, options?: never): Promise<JobInfo | undefined> {
+    checkNoOptions(options, "get");
     const [job] = await this.#engine.backend.find([checkJobId(id)], "full");
     return job && toJobInfo(job);
   }
@@ -63,27 +64,29 @@ export class Jobs {
   }
 
   /** Makes dead or cancelled jobs ready, with all their attempts. A filter without a state means `dead`. */
-  retry(jobs: JobSelector): Promise<number> {
-    return this.#modify("retry", jobs);
+  retry(jobs: JobSelector, options?: never): Promise<number> {
+    return this.#modify("retry", jobs, options);
   }
 
   /** Makes scheduled jobs ready. */
-  runNow(jobs: JobSelector): Promise<number> {
-    return this.#modify("runNow", jobs);
+  runNow(jobs: JobSelector, options?: never): Promise<number> {
+    return this.#modify("runNow", jobs, options);
   }
 
   /** Cancels waiting and running jobs. A running job's signal aborts, and it can no longer commit. */
-  cancel(jobs: JobSelector): Promise<number> {
-    return this.#modify("cancel", jobs);
+  cancel(jobs: JobSelector, options?: never): Promise<number> {
+    return this.#modify("cancel", jobs, options);
   }
 
-  delete(jobs: JobSelector): Promise<number> {
-    return this.#modify("delete", jobs);
+  delete(jobs: JobSelector, options?: never): Promise<number> {
+    return this.#modify("delete", jobs, options);
   }
 
-  async #modify(action: Action, jobs: JobSelector): Promise<number> {
+  async #modify(action: Action, jobs: JobSelector, options: unknown): Promise<number> {
+    checkNoOptions(options, action);
     if (!isFilter(jobs)) return modifyByIds(this.#engine, action, [jobs].flat().map(checkJobId));
     checkOptions(jobs, ["queue", ...FILTER_OPTIONS], action);
+    checkDefined(jobs, FILTER_OPTIONS);
     const scan = toScan(queueName(jobs.queue), jobs, STATES_OF[action], action === "retry" ? ["dead"] : undefined);
     return modifyByScan(this.#engine, action, scan);
   }

@@ -1,7 +1,7 @@
 import type { Engine } from "../engine/engine.js";
 import { JOB_STATES, type JobState, WAITING_STATES } from "../model/job.js";
 import type { Action, StoredJob } from "../store/store.js";
-import { pages, type Scan } from "./scan.js";
+import { everyMatch, type Scan } from "./scan.js";
 
 /** The states in which each action applies. */
 export const STATES_OF: Record<Action, readonly JobState[]> = {
@@ -31,7 +31,7 @@ export async function modifyByIds(engine: Engine, action: Action, ids: readonly 
 export async function modifyByScan(engine: Engine, action: Action, scan: Scan): Promise<number> {
   engine.transactions.assertOutside(action);
   let count = 0;
-  for await (const jobs of pages(engine.backend, scan)) count += await apply(engine, action, jobs, scan.states);
+  for await (const jobs of everyMatch(engine.backend, scan)) count += await apply(engine, action, jobs, scan.states);
   return count;
 }
 

@@ -144,6 +144,6 @@ function split(jobs: NewJob[]): NewJob[][] {
 function atIndex({ code, message, field }: AftercommitError, index: number): AftercommitError {
   const entry = `jobs[${index}]`;
   return new AftercommitError(code, `${entry}: ${message}`, {
-    field: field?.includes(" ") ? entry : `${entry}.${field}`,
+    field: field === "options" ? entry : `${entry}.${field}`,
   });
 }

@@ -1,5 +1,6 @@
 import type { Engine } from "../engine/engine.js";
 import { JOB_STATES, WAITING_STATES } from "../model/job.js";
+import { checkNoOptions } from "../model/options.js";
 import { type QueueArgument, queueName } from "../model/queue.js";
 import { modifyByScan } from "./modify.js";
 import { toScan } from "./scan.js";
@@ -7,7 +8,7 @@ import { toScan } from "./scan.js";
 export interface QueueInfo {
   name: string;
   description: string | undefined;
-  /** The JSON Schema of its payloads, if its schema can be exported as one. */
+  /** The JSON Schema of its payloads. It is empty if its schema cannot be exported as one. */
   schema: Record<string, unknown> | undefined;
 }
 
@@ -21,7 +22,8 @@ export class Queues {
   }
 
   /** Every queue that has a job or a stored policy, by name. */
-  async list(): Promise<QueueInfo[]> {
+  async list(options?: never): Promise<QueueInfo[]> {
+    checkNoOptions(options, "list");
     const policies = await this.#engine.catalog.refresh();
     const names = new Set([...policies.keys(), ...(await this.#engine.backend.queueNames())]);
     return [...names].sort().map((name) => ({
@@ -32,12 +34,14 @@ export class Queues {
   }
 
   /** Deletes the waiting jobs, and gives their number. Running and finished jobs stay. */
-  async purge(queue: QueueArgument): Promise<number> {
+  async purge(queue: QueueArgument, options?: never): Promise<number> {
+    checkNoOptions(options, "purge");
     return modifyByScan(this.#engine, "delete", toScan(queueName(queue), {}, WAITING_STATES));
   }
 
   /** Deletes every job and the stored policy, and gives the number of jobs. */
-  async drop(queue: QueueArgument): Promise<number> {
+  async drop(queue: QueueArgument, options?: never): Promise<number> {
+    checkNoOptions(options, "drop");
     const name = queueName(queue);
     const count = await modifyByScan(this.#engine, "delete", toScan(name, {}, JOB_STATES));
     await this.#engine.catalog.forget(name);

@@ -2,7 +2,7 @@ import { retryDelay, sleep } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import type { Held } from "../engine/held.js";
 import { AftercommitError } from "../model/errors.js";
-import { checkOptions, describe } from "../model/options.js";
+import { checkNoOptions, checkOptions, describe } from "../model/options.js";
 import { MIN_LEASE } from "../model/policy.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import type { Fence } from "../store/store.js";
@@ -46,7 +46,8 @@ export class Receipts {
   }
 
   /** It can be repeated, for a caller that did not get the first answer. */
-  async ack(held: Held, result: unknown): Promise<void> {
+  async ack(held: Held, result: unknown, options: unknown): Promise<void> {
+    checkNoOptions(options, "ack");
     this.#engine.transactions.assertOutside("ack");
     if (await this.#engine.settler.settle(held, { kind: "done", result })) return;
     if ((await this.#stateUnder(held.job)) !== "done") throw voidReceipt(held.job.id);

@@ -24,7 +24,7 @@ export interface ReceiveOptions {
 export interface Delivery<Payload = unknown> extends JobFields<Payload> {
   /** Any process can settle the delivery with it, through `client.ack`, `nack` and `extend`. */
   readonly receipt: string;
-  ack(result?: unknown): Promise<void>;
+  ack(result?: unknown, options?: never): Promise<void>;
   /** Fails the attempt. The queue's retry policy decides what follows. */
   nack(options?: NackOptions): Promise<void>;
   /** Makes the lease end this long from now. Default: as long as it first was. */
@@ -124,7 +124,7 @@ export class Receiver {
         ...fieldsOf(held),
         payload: await readPayload(held),
         receipt: receipts.issue(held.job, lease),
-        ack: (result) => receipts.ack(held, result),
+        ack: (result, options) => receipts.ack(held, result, options),
         nack: (options = {}) => receipts.nack(held, options),
         extend: (longer = lease) => receipts.extend(held.job, longer),
       };

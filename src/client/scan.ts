@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from "node:util";
 import { nextTurn } from "../async/timers.js";
-import { decodeValue, encodeValue } from "../model/codec.js";
-import { JOB_STATES, type JobState } from "../model/job.js";
+import { decodeValue, encodeValue, formatPath } from "../model/codec.js";
+import { isFinal, JOB_STATES, type JobState } from "../model/job.js";
 import { checkName } from "../model/names.js";
 import { checkChoice, invalidOption, isPlainObject } from "../model/options.js";
 import type { Backend, Detail, ListRequest, StoredJob } from "../store/store.js";
@@ -24,15 +24,15 @@ export interface Scan {
 
 export const FILTER_OPTIONS = ["state", "tenant", "payload"];
 const PAGE_SIZE = { brief: 1000, full: 100 };
+/** Each read of ids passes all of the queue's unfinished jobs, so there must be few such reads. */
+const IDS_AT_ONCE = 250_000;
 
 /** A filter's states must be among `allowed`. They are scanned in the order in which jobs pass through them. */
 export function toScan(queue: string, filter: JobFilter, allowed: readonly JobState[], byDefault = allowed): Scan {
   const named =
     filter.state === undefined ? byDefault : [filter.state].flat().map((state) => checkChoice(state, "state", allowed));
   const tenant = filter.tenant === undefined ? undefined : checkName(filter.tenant, "tenant");
-  // The round trip gives the pattern the form that stored payloads have.
-  const pattern =
-    filter.payload === undefined ? undefined : decodeValue(encodeValue(filter.payload, "payload", Infinity));
+  const pattern = filter.payload === undefined ? undefined : toPattern(filter.payload);
   return {
     queue,
     states: JOB_STATES.filter((state) => named.includes(state)),
@@ -41,6 +41,26 @@ export function toScan(queue: string, filter: JobFilter, allowed: readonly JobSt
       (tenant === undefined || job.tenant === tenant) &&
       (pattern === undefined || contains(readValue(job.payload), pattern)),
   };
+}
+
+/** A missing value, such as a mistyped `order.Id`, would drop its condition, so that every job matches. */
+export function checkDefined(conditions: object, keys: readonly string[], path: string[] = []): void {
+  const key = keys.find((key) => key in conditions && Reflect.get(conditions, key) === undefined);
+  if (key === undefined) return;
+  const [root, ...steps] = [...path, key];
+  throw invalidOption(formatPath(root!, steps), "given a value, or left out to match any", undefined);
+}
+
+function toPattern(payload: unknown): unknown {
+  // The round trip gives the pattern the form that stored payloads have.
+  const pattern = decodeValue(encodeValue(payload, "payload", Infinity));
+  const check = (part: unknown, path: string[]): void => {
+    if (!isPlainObject(part)) return;
+    checkDefined(part, Object.keys(part), path);
+    for (const [key, child] of Object.entries(part)) check(child, [...path, key]);
+  };
+  check(payload, ["payload"]);
+  return pattern;
 }
 
 function contains(value: unknown, pattern: unknown): boolean {
@@ -71,6 +91,26 @@ export async function* pages(
       if (after) await nextTurn();
     } while (after);
   }
+}
+
+/**
+ * The matching jobs in no order. Unlike `pages` it misses none that workers move meanwhile: unfinished jobs
+ * are found by id, which never changes, and those that finish are there by the time their states are read.
+ */
+export async function* everyMatch(backend: Backend, scan: Scan): AsyncGenerator<StoredJob[]> {
+  const unfinished = scan.states.filter((state) => !isFinal(state));
+  const size = PAGE_SIZE[scan.detail];
+  for (let after = "0", more = unfinished.length > 0; more; ) {
+    const ids = await backend.ids({ queue: scan.queue, states: unfinished, after, limit: IDS_AT_ONCE });
+    for (let start = 0; start < ids.length; start += size) {
+      const matching = (await backend.find(ids.slice(start, start + size), scan.detail)).filter(scan.matches);
+      if (matching.length > 0) yield matching;
+      await nextTurn();
+    }
+    more = ids.length === IDS_AT_ONCE;
+    after = ids.at(-1)!;
+  }
+  yield* pages(backend, { ...scan, states: scan.states.filter(isFinal) });
 }
 
 function parseCursor(cursor: unknown, states: readonly JobState[]): { state: JobState; position: string; id: string } {

@@ -1,5 +1,6 @@
 import type { Engine } from "../engine/engine.js";
 import type { ProcessRecord } from "../engine/presence.js";
+import { checkNoOptions } from "../model/options.js";
 import { pages, toScan } from "./scan.js";
 
 export interface WorkerInfo {
@@ -25,7 +26,8 @@ export class Workers {
   }
 
   /** The workers of every process. */
-  async list(): Promise<WorkerInfo[]> {
+  async list(options?: never): Promise<WorkerInfo[]> {
+    checkNoOptions(options, "list");
     const { backend, presence, transactions } = this.#engine;
     if (!transactions.isInside()) await presence.flush();
     const workers = new Map<string, WorkerInfo>();

@@ -13,8 +13,8 @@ export interface ActiveQueue {
 export class Catalog {
   readonly #context: Context;
   readonly #declared = new Map<string, { stated: string; written: Promise<void> }>();
-  readonly #seen = new WeakSet<Queue>();
-  readonly #byDefinition = new WeakMap<Queue, ActiveQueue>();
+  #seen = new WeakSet<Queue>();
+  #byDefinition = new WeakMap<Queue, ActiveQueue>();
   readonly #byName = new Map<string, ActiveQueue>();
   /** The latest view of each queue that this client has consumed. */
   readonly consumed = new Map<string, ActiveQueue>();
@@ -60,6 +60,11 @@ export class Catalog {
   async forget(name: string): Promise<void> {
     await this.#declared.get(name)?.written;
     await this.#context.backend.writeRecord({ kind: "queue", name, value: null });
+    // The next use of a definition stores it again.
+    this.#declared.delete(name);
+    this.#seen = new WeakSet();
+    this.#byDefinition = new WeakMap();
+    this.#follow(name, DEFAULT_POLICY);
   }
 
   async #named(name: string): Promise<ActiveQueue> {
@@ -74,7 +79,17 @@ export class Catalog {
     if (!this.#byDefinition.has(definition)) {
       const { name, stated } = definition;
       this.#seen.add(definition);
-      this.#follow(name, await this.#update(name, () => storable(stated)));
+      let dropped: string[] = [];
+      const replace = (stored: Partial<Policy>): Partial<Policy> => {
+        dropped = Object.keys(stored).filter((option) => !(option in stated));
+        return storable(stated);
+      };
+      this.#follow(name, await this.#update(name, replace));
+      if (dropped.length > 0) {
+        this.#context.logger.warn(
+          `This definition of ${name} leaves out the stored ${dropped.join(", ")}, so the defaults now apply. If that is a mistake, share one definition, or consume the queue by its name.`,
+        );
+      }
       this.#byDefinition.set(definition, { name, definition, policy: { ...DEFAULT_POLICY, ...stated } });
     }
     return this.#byDefinition.get(definition)!;

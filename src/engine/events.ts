@@ -33,7 +33,7 @@ export class Events {
   }
 
   on<Name extends EventName>(name: Name, listener: Listener<Name>): () => void {
-    const listeners = this.#listeners.get(checkChoice(name, "The event name", NAMES))!;
+    const listeners = this.#listeners.get(checkChoice(name, "event", NAMES))!;
     checkFunction(listener, "listener");
     listeners.add(listener);
     return () => void listeners.delete(listener);

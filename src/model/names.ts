@@ -20,6 +20,8 @@ export function checkQueueName(value: unknown, field = "queue"): string {
   if (name.includes("*") || name.trim() !== name) {
     throw invalidOption(field, 'a name without "*" and without spaces at its ends', value);
   }
+  // A store's URL in the wrong place would be stored and printed, with its password.
+  if (name.includes("://")) throw invalidOption(field, "a name and not a URL", value);
   return name;
 }
 

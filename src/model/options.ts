@@ -15,8 +15,8 @@ export function describe(value: unknown): string {
   return type && type !== "Object" ? `an instance of ${String(type)}` : "an object";
 }
 
-export function invalidOption(field: string, expected: string, value: unknown): AftercommitError {
-  return new AftercommitError("INVALID_OPTION", `${field} must be ${expected}, but it is ${describe(value)}.`, {
+export function invalidOption(field: string, expected: string, value: unknown, subject = field): AftercommitError {
+  return new AftercommitError("INVALID_OPTION", `${subject} must be ${expected}, but it is ${describe(value)}.`, {
     field,
   });
 }
@@ -34,7 +34,7 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
 
 /** Refuses anything but an object whose keys are all `known`. `where` names the call or the option. */
 export function checkOptions(options: unknown, known: readonly string[], where: string): void {
-  if (!isRecord(options)) throw invalidOption(`The options of ${where}`, "an object", options);
+  if (!isRecord(options)) throw invalidOption("options", "an object", options, `The options of ${where}`);
   for (const key in options) {
     if (known.includes(key)) continue;
     throw new AftercommitError("UNKNOWN_OPTION", `${where} has no option ${describe(key)}. ${suggest(key, known)}`, {
@@ -43,14 +43,23 @@ export function checkOptions(options: unknown, known: readonly string[], where: 
   }
 }
 
-export function suggest(word: string, known: readonly string[]): string {
+/** For a call that has no options. Ignoring one, such as a tenant or a tx, would do more than was asked. */
+export function checkNoOptions(options: unknown, where: string): void {
+  if (isRecord(options)) checkOptions(options, [], where);
+}
+
+export function isNear(word: string, name: string): boolean {
+  return editDistance(word.slice(0, 64).toLowerCase(), name.toLowerCase()) <= 2;
+}
+
+function suggest(word: string, known: readonly string[]): string {
   const typed = word.slice(0, 64).toLowerCase();
   const [nearest] = known
     .map((name) => ({ name, distance: editDistance(typed, name.toLowerCase()) }))
     .sort((a, b) => a.distance - b.distance);
-  if (!nearest) return "";
+  if (!nearest) return "It takes none.";
   const question = `Did you mean "${nearest.name}"?`;
-  return nearest.distance <= 2 ? question : `${question} The choices are ${known.join(", ")}.`;
+  return isNear(word, nearest.name) ? question : `${question} The choices are ${known.join(", ")}.`;
 }
 
 function editDistance(a: string, b: string): number {

@@ -18,6 +18,11 @@ export function compareIds(a: string, b: string): number {
   return a.length - b.length || (a < b ? -1 : a > b ? 1 : 0);
 }
 
+/** From a list with commas, or null for none. */
+export function toIds(list: unknown): string[] {
+  return list === null ? [] : String(list).split(",");
+}
+
 const toNumber = (value: unknown): number | null => (value === null ? null : Number(value));
 const toText = (value: unknown): string | null => (value ?? null) as string | null;
 

@@ -2,9 +2,7 @@ import { AftercommitError } from "../model/errors.js";
 import type { Queryable, Row, Transaction } from "../model/job.js";
 import { describe, invalidOption, isRecord } from "../model/options.js";
 import { HintSet } from "./hints.js";
-
-// "rollback to" a savepoint leaves the transaction open.
-const ENDS_TRANSACTION = /^\s*(commit|end|abort|rollback(?!(\s+(transaction|work))?\s+to\b))\b/i;
+import { endsTransaction } from "./sql-statements.js";
 
 /** The handle that a transaction's function gets. It is dead once that function has ended. */
 export class SqlTransaction implements Transaction {
@@ -37,7 +35,7 @@ export class SqlTransaction implements Transaction {
   query = async <Result = Row>(sql: string, params: readonly unknown[] = []): Promise<Result[]> => {
     this.assertOpen();
     if (typeof sql !== "string") throw invalidOption("sql", "text", sql);
-    if (ENDS_TRANSACTION.test(sql)) {
+    if (endsTransaction(sql)) {
       throw new AftercommitError(
         "INVALID_TRANSACTION",
         `${describe(sql)} would end the transaction early. Return from the function to commit, or throw to roll back.`,
@@ -68,6 +66,11 @@ export function abortedError(): AftercommitError {
     "TRANSACTION_ABORTED",
     "The database rolled the transaction back after a statement failed, so nothing was stored. Let that error escape, or use a savepoint.",
   );
+}
+
+export function otherStoreError(store: string): AftercommitError {
+  const message = `tx is open on another database than ${store}, so no worker would find the job. Open it on that one.`;
+  return new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
 }
 
 // These have a `query` too, but it is not one that runs SQL in an open transaction.

@@ -51,6 +51,8 @@ export interface Backend {
   find(ids: string[], detail: Detail): Promise<StoredJob[]>;
   /** Waiting jobs come in the order they will run, and finished ones newest first. */
   list(request: ListRequest): Promise<StoredJob[]>;
+  /** In ascending order, as of one moment. The states are unfinished ones. */
+  ids(request: IdsRequest): Promise<string[]>;
   stats(queue: string): Promise<Stats>;
   /** Every queue that has a job. */
   queueNames(): Promise<string[]>;
@@ -204,6 +206,13 @@ export interface ListRequest {
   after: { position: string; id: string } | undefined;
   limit: number;
   detail: Detail;
+}
+
+export interface IdsRequest {
+  queue: string;
+  states: readonly JobState[];
+  after: string;
+  limit: number;
 }
 
 export type RecordKind = "queue" | "process";

@@ -31,7 +31,7 @@ export class Attempt implements Lease {
   abortReason: AftercommitError | undefined;
   /** Nothing is left to store: its transaction has committed the outcome, or the job was taken away. */
   closed = false;
-  snoozedFor: number | undefined;
+  snooze: { delay: number; error: AftercommitError } | undefined;
   /** The error that `job.transaction` stored and then passed on. */
   storedError: unknown;
   /** What `job.transaction` tried to commit without getting an answer. */
@@ -109,7 +109,7 @@ export class Attempt implements Lease {
 
   /** A snooze stands even if the handler catches the error that it throws. */
   outcomeOf(ending: Outcome): Outcome {
-    return this.snoozedFor === undefined ? ending : { kind: "snoozed", delay: this.snoozedFor };
+    return this.snooze ? { kind: "snoozed", delay: this.snooze.delay } : ending;
   }
 
   async #execute(handler: Handler, now: number): Promise<void> {

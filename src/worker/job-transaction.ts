@@ -18,7 +18,7 @@ export function jobTransaction<Result>(
 ): Promise<Awaited<Result>> {
   let commit: Commit;
   try {
-    checkFunction(run, "The first argument of job.transaction");
+    checkFunction(run, "fn");
     checkOptions(options, ["commit"], "job.transaction");
     commit = checkChoice(options.commit ?? "success", "commit", ["success", "always", "never"]);
     assertUsable(attempt);
@@ -64,6 +64,8 @@ async function transact(
     if (attempt.abortReason) throw attempt.abortReason;
     try {
       ending = { kind: "done", result: await run(tx) };
+      // A caught snooze still runs the job again, and would repeat the writes.
+      if (attempt.snooze) throw attempt.snooze.error;
     } catch (error) {
       if (commit !== "always") throw error;
       ending = { kind: "failed", error };

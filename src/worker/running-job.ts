@@ -54,7 +54,7 @@ function progress(attempt: Attempt, value: unknown): Promise<void> {
 
 function snooze(attempt: Attempt, delay: Duration): never {
   const ms = parseDuration(delay, "delay");
-  attempt.snoozedFor = ms;
   const message = `The job snoozes for ${formatDuration(ms)}. Let this error escape the handler.`;
-  throw new AftercommitError("JOB_SNOOZED", message);
+  attempt.snooze = { delay: ms, error: new AftercommitError("JOB_SNOOZED", message) };
+  throw attempt.snooze.error;
 }

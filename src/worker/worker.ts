@@ -82,7 +82,7 @@ export class QueueWorker implements Worker {
 
   constructor(engine: Engine, queue: Queue | string, handler: Handler, options: WorkOptions, onStopped: () => void) {
     this.queue = queueName(queue);
-    checkFunction(handler, "The handler");
+    checkFunction(handler, "handler");
     checkOptions(options, ["concurrency", "abortGrace"], "work");
     this.#engine = engine;
     this.#handler = handler;

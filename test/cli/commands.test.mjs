@@ -102,3 +102,21 @@ test("doctor names a transaction that holds back vacuum", async ({ cli, folder, 
   await writer.query("do $$ begin for i in 1..10000 loop perform pg_current_xact_id(); commit; end loop; end $$");
   expect(await finding()).toMatchObject({ status: "warning", message: expect.stringContaining(`process ${pid} `) });
 });
+
+const SECRET_URL = "postgres://me:SECRET@127.0.0.1:1/db";
+
+test.for([
+  [["work", SECRET_URL], "no module"],
+  [["stats", SECRET_URL], "not a URL"],
+  [["enqueue", "q", "--file", SECRET_URL], "INVALID_FILE"],
+  [["stats", `--stor=${SECRET_URL}`], "unknown option '--stor=postgres://me:***@"],
+])("a URL in the wrong place keeps its password: %j", async ([args, cause], { cli }) => {
+  const { stdout, stderr } = await cli(...args);
+  expect(stderr).toContain(cause);
+  expect(stdout + stderr).not.toContain("SECRET");
+});
+
+test("with --json a mistyped flag is reported as JSON", async ({ cli }) => {
+  const { status, stderr } = await cli("stats", "--nope", "--json");
+  expect([status, JSON.parse(stderr).error.code]).toEqual([2, "INVALID_ARGUMENT"]);
+});

@@ -1,4 +1,5 @@
 import { defineQueue } from "aftercommit";
+import { inject } from "vitest";
 import { aborted, bulk, deferred, errorOf, expect, next, range, test, untilStats } from "../support/test.mjs";
 
 const twice = defineQueue("q", { retry: { attempts: 2, backoff: 0 } });
@@ -152,3 +153,35 @@ test("a commit that the database refuses fails the attempt", async ({ client, st
   await untilStats(client, "q", { done: 4, dead: 1 });
   expect((await client.jobs.get(results[2].id)).errors[1].message).toMatch(/foreign key/i);
 });
+
+test("a snooze that is caught inside the transaction still rolls it back", async ({ client, store }) => {
+  const effects = await store.effects();
+  const { id } = await client.enqueue("q", 1);
+  let runs = 0;
+  client.work("q", (job) =>
+    job.transaction(async (tx) => {
+      await effects.add(tx, ++runs);
+      if (runs < 3) await errorOf(() => job.snooze(0));
+    }),
+  );
+  await client.jobs.wait(id);
+  expect(await effects.all()).toEqual(["3"]);
+});
+
+// On SQLite a statement holds the event loop, so nothing can stop it.
+if (inject("store") !== "sqlite")
+  test("a timeout stops the running statement, and frees its locks", async ({ client, store }) => {
+    const effects = await store.effects();
+    const queue = defineQueue("q", { timeout: "2s", retry: { attempts: 2, backoff: 0 } });
+    const { id } = await client.enqueue(queue, 1);
+    client.work(queue, (job) =>
+      job.transaction(async (tx) => {
+        await tx.query(store.sql("lock table {effect}"));
+        await effects.add(tx, job.attempt);
+        if (job.attempt === 1) await tx.query("select pg_sleep(60)");
+      }),
+    );
+    await client.jobs.wait(id);
+    expect(await effects.all()).toEqual(["2"]);
+    expect(store.warnings()).not.toContain("ignores job.signal");
+  });

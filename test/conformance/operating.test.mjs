@@ -166,3 +166,63 @@ test('with retention "none" a finished job is gone at once', async ({ client }) 
   expect(await result).toBe("seen");
   expect(await client.stats("q")).toEqual(NO_JOBS);
 });
+
+test("a condition without a value is refused, since it would match every job", async ({ client }) => {
+  await client.enqueue("q", { order: { id: 1 } }, { tenant: "a" });
+  for (const [field, filter] of [
+    ["tenant", { tenant: undefined }],
+    ["state", { state: undefined }],
+    ["payload", { payload: undefined }],
+    ["payload.order.id", { payload: { order: { id: undefined } } }],
+  ]) {
+    expect(await errorOf(client.jobs.delete({ queue: "q", ...filter }))).toMatchObject({
+      code: "INVALID_OPTION",
+      field,
+    });
+  }
+  expect(await client.stats("q")).toEqual({ ...NO_JOBS, ready: 1 });
+});
+
+test("a call that has no options refuses them", async ({ client }) => {
+  await client.enqueueMany("q", bulk(2));
+  const [delivery] = await client.receive("q");
+  for (const call of [
+    () => client.queues.purge("q", { tenant: "a" }),
+    () => client.queues.drop("q", { tenant: "a" }),
+    () => client.stats("q", { tenant: "a" }),
+    () => client.jobs.cancel(delivery.id, { tx: {} }),
+    () => delivery.ack(1, { tx: {} }),
+    () => client.transaction(() => {}, { isolation: "serializable" }),
+  ]) {
+    expect((await errorOf(call)).code).toBe("UNKNOWN_OPTION");
+  }
+  expect(await client.stats("q")).toEqual({ ...NO_JOBS, ready: 1, running: 1 });
+});
+
+test.for([
+  ["cancel", (client) => client.jobs.cancel({ queue: "q", tenant: "a" }), { cancelled: 5000 }],
+  ["drop", (client) => client.queues.drop("q"), {}],
+])("%s misses no job that a worker moves meanwhile", async ([, change, left], { client, store }) => {
+  await client.enqueueMany("q", bulk(5000, { tenant: "a" }));
+  const consumer = await store.connect();
+  consumer.work("q", (job) => job.snooze("1h"), { concurrency: 50 });
+  await events(consumer, "snoozed");
+  expect(await change(client)).toBe(5000);
+  expect(await client.stats("q")).toEqual({ ...NO_JOBS, ...left });
+});
+
+test("a dropped queue's definition is stored again when it is next used", async ({ client, store }) => {
+  const queue = defineQueue("q", { description: "Orders" });
+  await client.enqueue(queue, 1);
+  await client.queues.drop(queue);
+  await client.enqueue(queue, 2);
+  await client.close();
+  expect(await (await store.connect()).queues.list()).toMatchObject([{ description: "Orders" }]);
+});
+
+test("a consumer whose definition drops stored options says so", async ({ client, store }) => {
+  await client.receive(defineQueue("q", { retention: "forever", lease: "1m" }));
+  expect(store.warnings()).toBe("");
+  await client.receive(defineQueue("q", { lease: "2m" }));
+  expect(store.warnings()).toContain("leaves out the stored retention,");
+});

@@ -46,11 +46,13 @@ test("a finished transaction cannot be used", async ({ client }) => {
   expect(await client.stats("q")).toEqual(NO_JOBS);
 });
 
-test("a statement cannot end the transaction behind its back", async ({ client }) => {
+const ENDINGS = ["COMMIT", "-- done\ncommit", "/* done */ end", "select ';'; commit"];
+
+test.for(ENDINGS)("%j cannot end the transaction behind its back", async (sql, { client }) => {
   const error = await errorOf(
     client.transaction(async (tx) => {
       await client.enqueue("q", 1, { tx });
-      await tx.query("COMMIT");
+      await tx.query(sql);
     }),
   );
   expect(error.code).toBe("INVALID_TRANSACTION");
@@ -126,4 +128,16 @@ test("close lets an open transaction commit", async ({ client, store }) => {
   setImmediate(closing.resolve);
   await Promise.all([committed, closed]);
   expect((await (await store.connect()).stats("q")).ready).toBe(1);
+});
+
+test("words that would end the transaction pass in text, comments and expressions", async ({ client }) => {
+  const sql = `select case when true then 'a; commit' end as "b; end" -- ; rollback`;
+  expect(await client.transaction((tx) => tx.query(sql))).toEqual([{ "b; end": "a; commit" }]);
+});
+
+test("a transaction on another database is refused, and one of another client is joined", async ({ client, store }) => {
+  const enqueueIn = (other) => other.transaction((tx) => client.enqueue("q", 1, { tx }));
+  expect((await errorOf(enqueueIn(await store.connect({}, "memory:")))).code).toBe("INVALID_TRANSACTION");
+  await enqueueIn(await store.connect());
+  expect(await client.stats("q")).toEqual({ ...NO_JOBS, ready: 1 });
 });

@@ -131,3 +131,10 @@ test("transactions that wait in line for one connection each keep their own fate
   for (const connection of idle) connection.release();
   expect(statuses).toEqual(["I", "I"]);
 });
+
+test("a pg client whose transaction has failed is refused as such", async ({ client, store }) => {
+  const { handle, query } = await store.driver();
+  await query("begin");
+  await errorOf(query("select 1 / 0"));
+  expect((await errorOf(client.enqueue("q", 1, { tx: handle }))).code).toBe("TRANSACTION_ABORTED");
+});

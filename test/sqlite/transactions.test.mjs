@@ -29,7 +29,7 @@ test("enqueueSync refuses what it would have to wait for", async ({ client, stor
 
 test("a handle on another file is refused", async ({ client, store }) => {
   const other = new (await store.driver()).handle.constructor(":memory:");
-  expect(other.transaction(() => client.enqueueSync("q", 1, { tx: other }))).toThrow(/without the queue's tables/);
+  expect(other.transaction(() => client.enqueueSync("q", 1, { tx: other }))).toThrow(/another database/);
 });
 
 test.for([

@@ -10,6 +10,7 @@ test.for([
   ["cancelled", () => defineQueue("q", { retention: { canceled: "1d" } })],
   ["timeout", () => connect("memory:", { timeOut: 1 })],
   ["prefix", () => connect("memory:?prefx=a")],
+  ["schema", () => connect("postgres://127.0.0.1:1/db?shema=a")],
   ["runAt", (client) => client.enqueue("q", 1, { run_at: 1 })],
   ["payload", (client) => client.enqueueMany("q", [{ paylod: 1 }])],
   ["concurrency", (client) => client.work("q", () => {}, { concurency: 1 })],

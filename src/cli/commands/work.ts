@@ -54,7 +54,7 @@ async function work(path: string, options: Options): Promise<void> {
 }
 
 async function load(path: string): Promise<Setup> {
-  if (!existsSync(path)) throw misuse(`There is no module at ${resolve(path)}.`);
+  if (!existsSync(path)) throw misuse(`There is no module at ${path}, seen from ${process.cwd()}.`);
   const { createJiti } = await import("jiti");
   // The module can import the package even where it is not installed beside it.
   const jiti = createJiti(import.meta.url, { fsCache: false, virtualModules: { aftercommit: library } });

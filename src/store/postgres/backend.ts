@@ -1,9 +1,9 @@
 import { atMost } from "../../async/timers.js";
 import { AftercommitError } from "../../model/errors.js";
-import type { Stats, Transaction, TransactionLike } from "../../model/job.js";
+import type { Row, Stats, Transaction, TransactionLike } from "../../model/job.js";
 import { hintsFor } from "../hints.js";
 import { rowsOf } from "../sql-rows.js";
-import { asQueryable, finishedError, SqlTransaction } from "../sql-transaction.js";
+import { abortedError, asQueryable, finishedError, otherStoreError, SqlTransaction } from "../sql-transaction.js";
 import type * as store from "../store.js";
 import { Bookmarks } from "./bookmarks.js";
 import { claim } from "./claim.js";
@@ -11,13 +11,14 @@ import { CommitWatcher } from "./commit-watcher.js";
 import type { Database } from "./database.js";
 import { diagnose, oldTransaction, wakeupFinding } from "./diagnose.js";
 import { enqueuedIds, enqueueStatement } from "./enqueue.js";
+import { isInFailedTransaction } from "./errors.js";
 import { finishStatement, isAccepted } from "./finish.js";
 import { Listener } from "./listener.js";
 import { migrate, schemaVersion } from "./migrate.js";
 import { modify } from "./modify.js";
 import { Notifier } from "./notifier.js";
 import { prune } from "./prune.js";
-import { find, list, queueNames, stats } from "./read.js";
+import { find, ids, list, queueNames, stats } from "./read.js";
 import { readRecords, writeRecord } from "./records.js";
 import { renew } from "./renew.js";
 import { refusedIds, settleStatement } from "./settle.js";
@@ -60,6 +61,7 @@ export class PostgresBackend implements store.Backend {
   modify: store.Backend["modify"] = (action, ids, states) => modify(this.#db, action, ids, states);
   find: store.Backend["find"] = (ids, detail) => find(this.#db, ids, detail);
   list: store.Backend["list"] = (request) => list(this.#db, request);
+  ids: store.Backend["ids"] = (request) => ids(this.#db, request);
   stats = (queue: string): Promise<Stats> => stats(this.#db, queue);
   queueNames = (): Promise<string[]> => queueNames(this.#db);
   readRecords: store.Backend["readRecords"] = (kind, name) => readRecords(this.#db, kind, name);
@@ -79,9 +81,15 @@ export class PostgresBackend implements store.Backend {
       tx.hints.add(...hints);
       return enqueuedIds(await (tx as PostgresTransaction).run(...statement));
     }
+    if (tx instanceof SqlTransaction && !(tx instanceof PostgresTransaction)) throw otherStoreError(this.#db.name);
     const queryable = asQueryable(tx) as ReturnType<typeof asQueryable> & { getTransactionStatus?(): unknown };
     if (queryable.getTransactionStatus?.() === "I") throw finishedError();
-    const rows = rowsOf(await queryable.query(...statement));
+    let rows: Row[];
+    try {
+      rows = rowsOf(await queryable.query(...statement));
+    } catch (error) {
+      throw isInFailedTransaction(error) ? abortedError() : error;
+    }
     if (this.#db.settings.wakeups) this.#commits.watch(String(rows[0]!.xact), hints);
     return enqueuedIds(rows);
   }

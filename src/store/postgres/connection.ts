@@ -1,5 +1,6 @@
 import { withDeadline } from "../../async/timers.js";
 import { formatDuration } from "../../model/time.js";
+import { cancelStatement } from "./cancel.js";
 import type { PostgresClient, PostgresReply } from "./driver.js";
 import { endsConnection } from "./errors.js";
 
@@ -11,6 +12,7 @@ export class Connection {
   onFailure: (() => void) | undefined;
   #last: Promise<unknown> = Promise.resolve();
   #released = false;
+  #interrupted = false;
 
   constructor(client: PostgresClient) {
     this.client = client;
@@ -21,7 +23,7 @@ export class Connection {
   /** Past `deadline` the connection is destroyed, since its answer could still arrive. */
   async query(sql: string, params?: unknown[], deadline?: number): Promise<PostgresReply> {
     const reply = this.#last.then(() => {
-      if (this.#released) throw this.failure ?? new Error("the connection was closed");
+      if (this.#released || this.#interrupted) throw this.failure ?? new Error("the connection was closed");
       return this.client.query(sql, params);
     });
     this.#last = reply.catch(() => {});
@@ -32,6 +34,14 @@ export class Connection {
       if (endsConnection(error)) this.destroy(error);
       throw error;
     }
+  }
+
+  /** Stops the running statement and closes the connection, on which the request could still hit a later one. */
+  async interrupt(): Promise<void> {
+    if (this.#released) return;
+    this.#interrupted = true;
+    await cancelStatement(this.client);
+    this.destroy(new Error("its statement was cancelled"));
   }
 
   release(): void {

@@ -8,6 +8,12 @@ export interface PostgresReply {
 }
 
 export interface PostgresClient {
+  readonly readyForQuery?: boolean;
+  readonly processID?: unknown;
+  readonly secretKey?: unknown;
+  readonly host?: string | undefined;
+  readonly port?: number | undefined;
+  readonly connection?: { stream?: object };
   query(sql: string, params?: unknown[]): Promise<PostgresReply>;
   release(destroy?: boolean): void;
   on(event: "error", listener: (error: Error) => void): unknown;

@@ -1,6 +1,6 @@
 import type { Row } from "../../model/job.js";
 import { differOnlyInPayload, INNER, toRuns } from "../sql-packing.js";
-import { STATE } from "../sql-rows.js";
+import { STATE, toIds } from "../sql-rows.js";
 import type { NewJob } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";
@@ -58,5 +58,5 @@ export function enqueueStatement(db: Database, jobs: NewJob[], message?: string)
 }
 
 export function enqueuedIds([row]: Row[]): string[] {
-  return String(row!.ids).split(",");
+  return toIds(row!.ids);
 }

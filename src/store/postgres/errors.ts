@@ -14,6 +14,10 @@ export function isConflict(error: unknown): boolean {
   return ["40001", "40P01"].includes(sqlState(error) ?? "");
 }
 
+export function isInFailedTransaction(error: unknown): boolean {
+  return sqlState(error) === "25P02";
+}
+
 /** After these the connection cannot be used again. A read-only server is a primary that was demoted. */
 export function endsConnection(error: unknown): boolean {
   return /^(08|57P|25P03|25006|$)/.test(sqlState(error) ?? "");

@@ -1,5 +1,5 @@
 import { AftercommitError } from "../../model/errors.js";
-import { checkInteger, checkOptions, invalidOption } from "../../model/options.js";
+import { checkInteger, checkOptions, invalidOption, isNear } from "../../model/options.js";
 import { redact } from "../../model/redact.js";
 import type { Backend, Store, StoreSettings } from "../store.js";
 import { PostgresBackend } from "./backend.js";
@@ -47,16 +47,19 @@ export function postgresStore(source: string | PostgresPool, options: PostgresOp
 
 function optionsInUrl(url: string): PostgresOptions {
   const query = new URLSearchParams(/\?([^@]*|.*)$/s.exec(url)?.[1]);
+  // Every other parameter is the driver's, which ignores those that it does not know.
+  const ours = [...query].filter(([key]) => OPTIONS.some((name) => isNear(key, name)));
+  checkOptions(Object.fromEntries(ours), OPTIONS, "A PostgreSQL URL");
   const [schema, prefix, connections] = OPTIONS.map((name) => query.get(name) ?? undefined);
   return { schema, prefix, connections: connections === undefined ? undefined : Number(connections) };
 }
 
 function checkPool(pool: PostgresPool): PostgresOptions {
   if (typeof pool?.connect !== "function" || typeof pool.totalCount !== "number") {
-    throw invalidOption("The first argument of postgresStore", "a URL or a pg.Pool", pool);
+    throw invalidOption("source", "a URL or a pg.Pool", pool, "The first argument of postgresStore");
   }
   const max = pool.options.max ?? 10;
-  if (max < 2) throw invalidOption("The pool's max", "at least 2, as one connection is kept for renewing leases", max);
+  if (max < 2) throw invalidOption("pool.max", "at least 2, as one connection is kept for renewing leases", max);
   return {};
 }
 

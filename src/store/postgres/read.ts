@@ -1,6 +1,6 @@
 import { isFinal, type Stats } from "../../model/job.js";
-import { isSqlId, jobColumns, STATE, toStats, toStoredJob } from "../sql-rows.js";
-import type { Detail, ListRequest, StoredJob } from "../store.js";
+import { isSqlId, jobColumns, STATE, toIds, toStats, toStoredJob } from "../sql-rows.js";
+import type { Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
 import type { Database } from "./database.js";
 
 function selectJobs(db: Database, table: "job" | "history", detail: Detail): string {
@@ -24,6 +24,16 @@ export async function list(db: Database, { queue, state, after, limit, detail }:
     [queue, STATE[state], limit, ...(after ? [after.position, after.id] : [])],
   );
   return rows.map(toStoredJob);
+}
+
+export async function ids(db: Database, { queue, states, after, limit }: IdsRequest): Promise<string[]> {
+  const [row] = await db.read(
+    `select string_agg(id::text, ',' order by id) as ids from (
+      select id from ${db.names.job} where queue = $1 and state = any($2::smallint[]) and id > $3 order by id limit $4
+    ) found`,
+    [queue, states.map((state) => STATE[state]), after, limit],
+  );
+  return toIds(row!.ids);
 }
 
 export async function stats(db: Database, queue: string): Promise<Stats> {

@@ -1,5 +1,5 @@
 import type { Row } from "../../model/job.js";
-import { compareIds, STATE } from "../sql-rows.js";
+import { compareIds, STATE, toIds } from "../sql-rows.js";
 import type { Settlement } from "../store.js";
 import type { Database } from "./database.js";
 import { HELD_UNDER_FENCE } from "./fence.js";
@@ -86,5 +86,5 @@ export function settleStatement(db: Database, unordered: Settlement[], inTransac
 }
 
 export function refusedIds([row]: Row[]): string[] {
-  return row!.refused === null ? [] : String(row!.refused).split(",");
+  return toIds(row!.refused);
 }

@@ -1,11 +1,13 @@
+import { withDeadline } from "../../async/timers.js";
 import type { Row } from "../../model/job.js";
 import { abortedError, SqlTransaction } from "../sql-transaction.js";
 import type { Connection } from "./connection.js";
 import type { Database } from "./database.js";
 import type { PostgresReply } from "./driver.js";
-import { type Effect, sqlState, translate, unavailable } from "./errors.js";
+import { type Effect, isInFailedTransaction, translate, unavailable } from "./errors.js";
 
-const IN_FAILED_TRANSACTION = "25P02";
+/** How long a rollback waits behind a statement that nobody awaits any more, and that keeps its locks. */
+const ROLLBACK_TIME = 100;
 
 interface Options {
   /** A failed statement undoes only itself. */
@@ -65,14 +67,18 @@ export class PostgresTransaction extends SqlTransaction {
 
   async rollBack(): Promise<void> {
     this.finish();
-    await this.#connection.query("rollback", undefined, this.#db.settings.timeout).catch(this.#connection.destroy);
+    const connection = this.#connection;
+    const wasIdle = connection.client.readyForQuery;
+    const rollingBack = connection.query("rollback", undefined, this.#db.settings.timeout).catch(connection.destroy);
+    if (wasIdle) await rollingBack;
+    else await withDeadline(rollingBack, ROLLBACK_TIME, abortedError).catch(() => connection.interrupt());
   }
 
   async #send(effect: Effect, sql: string, params?: unknown[]): Promise<PostgresReply> {
     try {
       return await this.#connection.query(sql, params, this.#db.settings.timeout);
     } catch (error) {
-      throw sqlState(error) === IN_FAILED_TRANSACTION ? abortedError() : translate(error, this.#db.name, effect);
+      throw isInFailedTransaction(error) ? abortedError() : translate(error, this.#db.name, effect);
     }
   }
 }

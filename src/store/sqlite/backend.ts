@@ -10,7 +10,7 @@ import { enqueueThrough } from "./join.js";
 import { migrate, schemaVersion } from "./migrate.js";
 import { modify } from "./modify.js";
 import { prune } from "./prune.js";
-import { find, list, queueNames, stats } from "./read.js";
+import { find, ids, list, queueNames, stats } from "./read.js";
 import { readRecords, writeRecord } from "./records.js";
 import { renew } from "./renew.js";
 import { settle } from "./settle.js";
@@ -43,6 +43,7 @@ export class SqliteBackend implements store.Backend {
     this.#db.write((step) => modify(step, action, ids, states));
   find: store.Backend["find"] = (ids, detail) => this.#db.read((step) => find(step, ids, detail));
   list: store.Backend["list"] = (request) => this.#db.read((step) => list(step, request));
+  ids: store.Backend["ids"] = (request) => this.#db.read((step) => ids(step, request));
   stats = (queue: string): Promise<Stats> => this.#db.read((step) => stats(step, queue));
   queueNames = (): Promise<string[]> => this.#db.read(queueNames);
   readRecords: store.Backend["readRecords"] = (kind, name) => this.#db.read((step) => readRecords(step, kind, name));

@@ -30,6 +30,7 @@ export class Database {
   wroteAt = -Infinity;
   readonly #reader: Connection;
   readonly #clock = new Clock();
+  readonly #sharers = new WeakSet<Handle>();
   #closed = false;
 
   constructor(name: string, names: Names, path: string, driver: SqliteDriver, settings: StoreSettings) {
@@ -95,6 +96,16 @@ export class Database {
       }
       await sleep(retryDelay(tries, 1, 8));
     }
+  }
+
+  /** Whether a handle of the caller's has this store's file open. */
+  isOpenOn(handle: Handle): boolean {
+    if (this.#sharers.has(handle)) return true;
+    this.assertOpen();
+    const filesOf = (sql: Connection): unknown[] => sql.query("pragma database_list").map((row) => row.file);
+    const shares = filesOf(Connection.of(handle)).includes(filesOf(this.#reader)[0]);
+    if (shares) this.#sharers.add(handle);
+    return shares;
   }
 
   rollBack(): void {

@@ -21,7 +21,7 @@ export interface SqliteOptions {
 
 /** A store in the file at `path`, or a private throwaway one for `":memory:"`. */
 export function sqliteStore(path: string, options: SqliteOptions = {}): Store {
-  if (typeof path !== "string" || path === "") throw invalidOption("The SQLite path", "a file name", path);
+  if (typeof path !== "string" || path === "") throw invalidOption("path", "a file name", path, "The SQLite path");
   checkOptions(options, ["prefix", "driver"], "sqliteStore");
   const { driver = "better-sqlite3" } = options;
   if (typeof driver !== "function") checkChoice(driver, "driver", ["better-sqlite3", "node"]);

@@ -1,7 +1,7 @@
-import { AftercommitError, messageOf } from "../../model/errors.js";
+import { AftercommitError } from "../../model/errors.js";
 import type { TransactionLike } from "../../model/job.js";
 import { compareIds, rowsOf } from "../sql-rows.js";
-import { asQueryable, finishedError } from "../sql-transaction.js";
+import { asQueryable, finishedError, otherStoreError, SqlTransaction } from "../sql-transaction.js";
 import type { NewJob } from "../store.js";
 import { Connection } from "./connection.js";
 import type { Database } from "./database.js";
@@ -11,6 +11,9 @@ import { enqueue, enqueueStatement } from "./enqueue.js";
 /** Writes the jobs through a transaction of the caller's own. It is synchronous if `tx` is. */
 export function enqueueThrough(db: Database, jobs: NewJob[], tx: TransactionLike): string[] | Promise<string[]> {
   if (isHandle(tx)) return throughHandle(db, jobs, tx);
+  if (tx instanceof SqlTransaction && !(isHandle(tx.connection) && db.isOpenOn(tx.connection))) {
+    throw otherStoreError(db.name);
+  }
   const [sql, params] = enqueueStatement(db.names, jobs, db.settings.clock?.() ?? null);
   const reply = asQueryable(tx).query(`${sql} returning cast(id as text) as id`, params);
   const ids = (given: unknown): string[] =>
@@ -25,19 +28,11 @@ export function enqueueThrough(db: Database, jobs: NewJob[], tx: TransactionLike
 function throughHandle(db: Database, jobs: NewJob[], handle: Handle): string[] {
   // Two copies of SQLite in one process cannot see each other's file locks.
   if (!((handle as unknown) instanceof db.driver)) {
-    throw invalid(
-      'tx comes from another copy of SQLite than the store uses, and two copies in one process can corrupt a file. Open the store with the same one: sqliteStore(path, { driver }) from "aftercommit/store/sqlite".',
-    );
+    const message =
+      'tx comes from another copy of SQLite than the store uses, and two copies in one process can corrupt a file. Open the store with the same one: sqliteStore(path, { driver }) from "aftercommit/store/sqlite".';
+    throw new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
   }
   if (inTransaction(handle) === false) throw finishedError();
-  try {
-    return enqueue(db.step(Connection.of(handle)), jobs);
-  } catch (error) {
-    if (!messageOf(error).startsWith("no such table")) throw error;
-    throw invalid(`tx is open on a database without the queue's tables. Open it on the file of ${db.name}.`);
-  }
-}
-
-function invalid(message: string): AftercommitError {
-  return new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
+  if (!db.isOpenOn(handle)) throw otherStoreError(db.name);
+  return enqueue(db.step(Connection.of(handle)), jobs);
 }

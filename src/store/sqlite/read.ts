@@ -1,6 +1,6 @@
 import { isFinal, type Stats } from "../../model/job.js";
-import { isSqlId, jobColumns, STATE, toStats, toStoredJob } from "../sql-rows.js";
-import type { Detail, ListRequest, StoredJob } from "../store.js";
+import { compareIds, isSqlId, jobColumns, STATE, toIds, toStats, toStoredJob } from "../sql-rows.js";
+import type { Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
 import type { Step } from "./database.js";
 
 /** A JSON array of integers, which keeps all 64 bits. */
@@ -28,6 +28,17 @@ export function list(step: Step, { queue, state, after, limit, detail }: ListReq
   // SQLite does not seek on a row value that ends in the rowid, so the two parts are read in turn.
   const tied = page(`and job.position = ? and job.id ${beyond} ?`, limit, after.position, after.id);
   return [...tied, ...page(`and job.position ${beyond} ?`, limit - tied.length, after.position)];
+}
+
+export function ids({ sql, names }: Step, { queue, states, after, limit }: IdsRequest): string[] {
+  // The plus keeps the planner from walking the whole table, history and all, in the order of ids.
+  const [row] = sql.query(
+    `select group_concat(id) as ids from (
+      select id from ${names.job} where queue = ? and state in (${states.map((state) => STATE[state])})
+      and +id > cast(? as integer) order by +id limit ?)`,
+    ...[queue, after, limit],
+  );
+  return toIds(row!.ids).sort(compareIds);
 }
 
 export function stats({ sql, names }: Step, queue: string): Stats {
