@@ -56,7 +56,8 @@ function report(error: unknown): number {
 
 // A store's URL may have been typed in the place of any argument.
 function printError({ code, message: raw, field }: AftercommitError): void {
-  const message = redact(raw);
+  const urls = process.argv.filter((argument) => argument.includes("://"));
+  const message = urls.reduce((text, url) => text.replaceAll(url, () => redact(url)), raw);
   const asJson = JSON.stringify({ error: { code, message, field } });
   console.error(program.opts().json ? asJson : `error: ${printable(message)} (${code})`);
 }

@@ -24,6 +24,7 @@ export class Results {
   readonly #waits = new Map<string, Set<Deferred<unknown>>>();
   readonly #loop = new Loop(() => this.#poll());
   #newestAt = 0;
+  #closed = false;
   #unsubscribe: (() => void)[] = [];
 
   constructor(engine: Engine) {
@@ -38,6 +39,7 @@ export class Results {
     const timeout = parseDuration(options.timeout ?? "1m", "timeout");
     this.#engine.transactions.assertOutside("jobs.wait");
     signal?.throwIfAborted();
+    if (this.#closed) throw closedError();
 
     const wait = deferred<unknown>();
     const abort = (): void => wait.reject(signal?.reason);
@@ -61,6 +63,7 @@ export class Results {
   }
 
   close(): Promise<void> {
+    this.#closed = true;
     for (const id of this.#waits.keys()) this.#reject(id, closedError());
     return this.#loop.stop();
   }

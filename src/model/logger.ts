@@ -10,17 +10,14 @@ const print = (message: string): void => console.error(`aftercommit: ${message}`
 
 export const defaultLogger: Logger = { debug() {}, info() {}, warn: print, error: print };
 
-/** A logger that throws must not break the engine's bookkeeping. */
+/** A logger that throws or rejects must not break the engine's bookkeeping. */
 export function guardLogger(logger: Logger): Logger {
   const guarded = { ...defaultLogger };
   for (const level of LEVELS) {
     checkFunction(logger?.[level], `logger.${level}`);
     guarded[level] = (message, details = {}) => {
-      try {
-        logger[level](message, details);
-      } catch (error) {
-        print(`The logger threw (${messageOf(error)}) on: ${message}`);
-      }
+      const log = async (): Promise<void> => logger[level](message, details);
+      log().catch((error) => print(`The logger threw (${messageOf(error)}) on: ${message}`));
     };
   }
   return guarded;

@@ -1,6 +1,6 @@
 const ENDING_WORD = /\b(commit|end|abort|rollback)\b/i;
 const COMMENTS_AND_QUOTES =
-  /--.*|\/\*[\s\S]*?\*\/|\be'(?:[^'\\]|\\[\s\S]|'')*'|'[^']*'|"[^"]*"|(\$(?:[a-z_]\w*)?\$)[\s\S]*?\1/gi;
+  /--.*|\/\*[\s\S]*?\*\/|\be'(?:[^'\\]|\\[\s\S]|'')*'|'[^']*'|"[^"]*"|(?<![\w$])(\$[\p{L}\w]*\$)[\s\S]*?\1/giu;
 // "rollback to" a savepoint leaves the transaction open.
 const ENDING = /(^|;)\s*(commit|abort|rollback(?!(\s+(transaction|work))?\s+to\b))\b/i;
 const END = /(^|;)\s*end\b/i;

@@ -45,3 +45,17 @@ test.for(libraries)(
     });
   },
 );
+
+// On SQLite a failed statement undoes only itself.
+test.for(inject("store") === "sqlite" ? [] : libraries)(
+  "a failed transaction of %s is refused as such",
+  async ([, open], { client, store }) => {
+    await store.effects();
+    const { transaction, adapt } = await open(store);
+    const failing = transaction("undone", async (handle) => {
+      await errorOf(() => adapt(handle).query("select 1 / 0", []));
+      await client.enqueue("q", 1, { tx: adapt(handle) });
+    });
+    expect((await errorOf(failing)).code).toBe("TRANSACTION_ABORTED");
+  },
+);

@@ -134,21 +134,22 @@ test("a record over the payload limit is refused with its line", async ({ cli })
   );
 });
 
-test.for([
-  "Orders, March 2026\n\nid,name\n1,a\n2,c\n",
-  "Report:;Orders\n\nid;name\n1;a\n2;c\n",
-  "Orders\nid;name\n1;a\n2;c\n",
-  "id,name\n\n1,a\n2,c\n",
-])("the header of %j is found", async (text, { folder }) => {
-  expect(await read(folder, "a.csv", text)).toEqual([
-    { id: "1", name: "a" },
-    { id: "2", name: "c" },
-  ]);
-});
+test.for(["Orders\nid;name\n1;a\n2;c\n", "id,name\n\n1,a\n2,c\n"])(
+  "the header of %j is found",
+  async (text, { folder }) => {
+    expect(await read(folder, "a.csv", text)).toEqual([
+      { id: "1", name: "a" },
+      { id: "2", name: "c" },
+    ]);
+  },
+);
 
 test.for([
   ["Mailing list\nemail\na@example.com\nb@example.com\n", 2, { email: "a@example.com" }],
   ["Report:;People\n\nname;city\nAnn;Oslo\nBo;Rome\n", 3, { name: "Ann", city: "Oslo" }],
+  ["Orders, March 2026\n\nid,name\n1,a\n2,c\n", 3, { id: "1", name: "a" }],
+  ["name,age\n\nAnn,n/a\nBob,31\nCy,40\n", 1, { name: "Ann", age: "n/a" }],
+  ["People\nname, city\nAnn, Oslo\n", 2, { name: "Ann", city: "Oslo" }],
   ["tags\nred;green\nblue;black\n", 1, { tags: "red;green" }],
   ["tags\nred|green\nblue|black\n", 1, { tags: "red|green" }],
 ])("%j can be read in two ways, so it needs the header's line", async ([text, headerLine, first], { folder }) => {
@@ -176,4 +177,20 @@ test.for([
 test("a schema that cannot type the cells gets a remark", async ({ cli, client }) => {
   await client.receive(defineQueue("q", { schema: v.object({ id: v.number() }) }));
   expect((await cli("enqueue", "q", "--file", cli.write("a.csv", "id\n1\n"))).stderr).toContain("stays text");
+});
+
+test.for(["name,age\nAnn,n/a\nBob,31\nCy,40\n", "age\nn/a\n31\n40\n"])(
+  "a word above numbers in the clean file %j is a value",
+  async (text, { folder }) => {
+    expect((await read(folder, "a.csv", text)).map((row) => row.age)).toEqual(["n/a", "31", "40"]);
+  },
+);
+
+test("a column of numbers and fixed words keeps only those words as text", async ({ folder }) => {
+  const columns = { size: z.union([z.number(), z.literal("auto")]), code: z.string().regex(/^x/).optional() };
+  const schema = z.toJSONSchema(z.object(columns));
+  expect(await read(folder, "a.csv", "size,code\n5,\nauto,x\n", { schema })).toEqual([
+    { size: 5 },
+    { size: "auto", code: "x" },
+  ]);
 });

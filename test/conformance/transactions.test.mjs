@@ -46,7 +46,13 @@ test("a finished transaction cannot be used", async ({ client }) => {
   expect(await client.stats("q")).toEqual(NO_JOBS);
 });
 
-const ENDINGS = ["COMMIT", "-- done\ncommit", "/* done */ end", "select ';'; commit"];
+const ENDINGS = [
+  "COMMIT",
+  "-- done\ncommit",
+  "/* done */ end",
+  "select ';'; commit",
+  "select 1 as a$b$; commit; select 1 as a$b$",
+];
 
 test.for(ENDINGS)("%j cannot end the transaction behind its back", async (sql, { client }) => {
   const error = await errorOf(

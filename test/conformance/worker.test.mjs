@@ -1,3 +1,5 @@
+import { execFile } from "node:child_process";
+import { promisify } from "node:util";
 import { defineQueue } from "aftercommit";
 import {
   aborted,
@@ -167,4 +169,23 @@ test("stopping in the middle of a fast drain leaves no job held", async ({ clien
   const worker = client.work("q", () => void (++runs === 3000 && stopped.resolve(worker.stop())));
   expect((await stopped.promise).unreleased).toEqual([]);
   expect(await client.stats("q")).toEqual({ ...NO_JOBS, done: runs, ready: 20_000 - runs });
+});
+
+test("a process ends by itself once its workers have stopped, whatever its logger does", async ({ store }) => {
+  const program = `
+    import { connect, PermanentError } from "aftercommit";
+    const fail = async () => { throw new Error("no disk"); };
+    const client = await connect(process.argv[1], { logger: { debug: fail, info: fail, warn: fail, error: fail } });
+    const worker = client.work("q", () => { throw new PermanentError("no"); });
+    await client.jobs.wait((await client.enqueue("q", 1)).id).catch((error) => console.log(error.code));
+    await worker.stop();
+    console.log((await client.receive("q", { wait: 100 })).length);`;
+  const running = promisify(execFile)(process.execPath, ["--input-type=module", "-e", program, store.url]);
+  store.onClose(() => running.child.kill("SIGKILL"));
+  expect(await running).toEqual({ stdout: "JOB_DEAD\n0\n", stderr: expect.stringContaining("no disk") });
+});
+
+test("a closed client waits for no job", async ({ client }) => {
+  await client.close();
+  expect((await errorOf(client.jobs.wait("1"))).code).toBe("CLIENT_CLOSED");
 });

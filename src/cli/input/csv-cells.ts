@@ -5,17 +5,17 @@ import { keepsItsDigits, parseExactJson } from "./exact-json.js";
 export type CellReader = (cell: string) => unknown;
 type DecimalMark = "." | "," | "unknown";
 
-/** A cell stays text, unless the schema gives its column types and text is not among them. */
+/** A cell stays text, unless the schema gives its column other types, and does not take that text. */
 export function cellReader(rule: ColumnRule | undefined, column: string, mark: DecimalMark): CellReader {
   if (!rule) return (cell) => cell;
-  const { types, required, needsText } = rule;
+  const { types, required, takesText } = rule;
 
   return (cell) => {
+    if (takesText(cell)) return cell;
     const text = cell.trim();
-    if (text === "" && needsText && !required) return undefined;
-    if (text === "" && needsText && types.includes("null")) return null;
-    if (types.includes("string")) return cell;
-    if (/^null$/i.test(text) && types.includes("null")) return null;
+    if (text === "" && !required) return undefined;
+    if (/^(null)?$/i.test(text) && types.includes("null")) return null;
+    if (types.every((type) => type === "string" || type === "null") && types.includes("string")) return cell;
     const refuse = (advice: string): Error =>
       new Error(`Column ${describe(column)} is ${describe(cell)}, and must be ${types.join(" or ")}. ${advice}`.trim());
     if (types.includes("boolean") && /^(true|false)$/i.test(text)) return text.toLowerCase() === "true";

@@ -27,6 +27,7 @@ interface Reading {
 const DELIMITERS = [",", ";", "\t", "|"];
 const SAMPLE_ROWS = 100;
 const LOOKS_LIKE_DATA = /^\s*[-+]?[\d.,:/T -]+Z?\s*$|\S@\S|:\/\//;
+const NOT_A_NAME = /\d|^\s*(n\/?a|null|none|nan|unknown)\s*$/i;
 
 export function parserOptions(delimiter: string): Options {
   return { delimiter, record_delimiter: "\n", relax_column_count: true };
@@ -63,15 +64,19 @@ export function detectLayout(
 
   const { delimiter, above, header } = best;
   if (!isFixed && !names(header, known) && isDoubtful(best)) {
-    const problem = `${describe(header.cells.join(delimiter))} may or may not be the header. Add a row of column names, or give its line with --header-line.`;
+    const problem = `${describe(header.cells.join(delimiter))} may or may not be the header. If it is, pass --header-line ${header.line}. If not, pass the line that is, or add a row of column names.`;
     throw fileError(options.name, header.line, problem);
   }
-  const padded = header.cells.length > 1 && header.cells.slice(1).every((cell) => cell.startsWith(" "));
+  const padded = isPadded(header);
   return { delimiter, headerLine: header.line, title: above[0]?.cells.find((cell) => cell.trim()), padded };
 }
 
 function filled(cells: string[]): number {
   return cells.filter((cell) => cell.trim() !== "").length;
+}
+
+function isPadded({ cells }: Row): boolean {
+  return cells.length > 1 && cells.slice(1).every((cell) => cell.startsWith(" "));
 }
 
 function names({ cells }: Row, known: string[]): boolean {
@@ -90,15 +95,13 @@ function sampleRows(text: string, delimiter: string, firstLine: number): Row[] {
   return rows.filter((row) => !isBlank(row.cells));
 }
 
-/** A title has one cell above a table that has more, or is set apart from a row that looks like a header. */
+/** A title has one cell above a table that has more. */
 function headerIndex(rows: Row[], known: string[]): number {
   const named = rows.findIndex((row) => names(row, known));
   const wide = rows.findIndex((row) => filled(row.cells) > 1);
   if (named >= 0 && (wide < 0 || named <= wide)) return named;
   const below = rows.slice(wide + 1);
-  const at = wide > 0 && below.length > 0 && shareFitting(rows[wide]!, below) > 0.5 ? wide : 0;
-  const [title, next, ...rest] = rows.slice(at);
-  return next && isSetApart(title!, next, rest[0]) && headsData(next, rest) ? at + 1 : at;
+  return wide > 0 && below.length > 0 && shareFitting(rows[wide]!, below) > 0.5 ? wide : 0;
 }
 
 function hasData({ cells }: Row): boolean {
@@ -138,9 +141,11 @@ function isDoubtful({ delimiter, above, header, below }: Reading): boolean {
   if (LOOKS_LIKE_DATA.test(header.cells[0]!) || (above.length > 0 && hasData(header))) return true;
   // A title and a header, or the name of a lone column whose cells hold this character.
   const touchesTitle = above.length === 1 && above[0]!.cells.length === 1 && header.line === above[0]!.lastLine + 1;
-  if (touchesTitle && ";|".includes(delimiter) && !headsData(header, below)) return true;
+  const mayBeProse = ";|".includes(delimiter) || isPadded(header);
+  if (touchesTitle && mayBeProse && !headsData(header, below)) return true;
   // A title as wide as the table and then the header, or the header and a row.
   const [first, ...rest] = below;
   if (!first || hasData(first)) return false;
-  return isSetApart(header, first, rest[0]) || (rest.length > 1 && headsData(first, rest));
+  if (isSetApart(header, first, rest[0])) return true;
+  return filled(header.cells) === 1 && !NOT_A_NAME.test(first.cells[0]!) && rest.length > 1 && headsData(first, rest);
 }

@@ -6,8 +6,8 @@ export type Schema = Record<string, unknown>;
 export interface ColumnRule {
   types: string[];
   required: boolean;
-  /** It takes text, but not empty text. */
-  needsText: boolean;
+  /** Whether the cell may be right as text. */
+  takesText(cell: string): boolean;
 }
 
 const DEEPEST = 10;
@@ -24,7 +24,7 @@ export function columnRules(root: Schema | undefined): Map<string, ColumnRule> {
     return {
       types: [...new Set(choices.flatMap(typesOf))],
       required: branches.every((branch) => requiredOf(branch).includes(name)),
-      needsText: !choices.some(takesEmptyText),
+      takesText: (cell) => choices.some((choice) => takesText(choice, cell)),
     };
   };
   return new Map([...names].map((name) => [name, ruleFor(name)]));
@@ -67,7 +67,9 @@ function typesOf(schema: Schema): string[] {
   return valuesOf(schema)?.map((value) => (value === null ? "null" : typeof value)) ?? ["string"];
 }
 
-function takesEmptyText(schema: Schema): boolean {
-  if (!typesOf(schema).includes("string")) return false;
-  return valuesOf(schema)?.includes("") ?? !(schema.format || schema.minLength);
+function takesText(schema: Schema, cell: string): boolean {
+  const values = valuesOf(schema);
+  if (values) return values.includes(cell);
+  const isPlainText = schema.type !== undefined && !(schema.format || schema.minLength || schema.pattern);
+  return typesOf(schema).includes("string") && (cell !== "" || isPlainText);
 }

@@ -15,6 +15,7 @@ export interface PostgresClient {
   readonly port?: number | undefined;
   readonly connection?: { stream?: object };
   query(sql: string, params?: unknown[]): Promise<PostgresReply>;
+  unref?(): void;
   release(destroy?: boolean): void;
   on(event: "error", listener: (error: Error) => void): unknown;
   on(event: "notification", listener: (message: { channel: string; payload?: string | undefined }) => void): unknown;

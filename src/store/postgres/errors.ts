@@ -14,8 +14,11 @@ export function isConflict(error: unknown): boolean {
   return ["40001", "40P01"].includes(sqlState(error) ?? "");
 }
 
+/** ORMs keep the driver's error as `cause` or `parent`, or only its code in their message. */
 export function isInFailedTransaction(error: unknown): boolean {
-  return sqlState(error) === "25P02";
+  const { cause, parent } = (error ?? {}) as { cause?: unknown; parent?: unknown };
+  const state = sqlState(error) ?? sqlState(cause) ?? sqlState(parent);
+  return state === undefined ? messageOf(error).includes("25P02") : state === "25P02";
 }
 
 /** After these the connection cannot be used again. A read-only server is a primary that was demoted. */

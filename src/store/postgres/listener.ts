@@ -55,6 +55,8 @@ export class Listener {
       this.#db.reserved = undefined;
       this.#interrupt();
     };
+    // Listening alone keeps no process alive. A statement on this connection does, by its deadline.
+    connection.client.unref?.();
     connection.client.on("notification", ({ payload }) => this.#receive(payload));
     try {
       for (let misses = 0; !connection.failure && !this.#stopped; ) {
