@@ -56,8 +56,7 @@ function report(error: unknown): number {
 
 // A store's URL may have been typed in the place of any argument.
 function printError({ code, message: raw, field }: AftercommitError): void {
-  const urls = process.argv.filter((argument) => argument.includes("://"));
-  const message = urls.reduce((text, url) => text.replaceAll(url, () => redact(url)), raw);
+  const message = process.argv.reduce((text, argument) => text.replaceAll(argument, () => redact(argument)), raw);
   const asJson = JSON.stringify({ error: { code, message, field } });
   console.error(program.opts().json ? asJson : `error: ${printable(message)} (${code})`);
 }

@@ -3,7 +3,7 @@ export function redact(text: string): string {
   return (
     text
       // Up to the last "@", because people leave "@", "/" and spaces in passwords unescaped.
-      .replace(/(\/\/|^(?!.*:\/\/|\S*: ))([^/:@\s]*):(?!\/\/).*@/s, "$1$2:***@")
+      .replace(/(^|\/\/)([^/:@\s]*):(?!\/\/).*@/s, "$1$2:***@")
       .replace(/((?:password|pwd)\s*=\s*)('[^']*'|[^&\s]*)/gi, "$1***")
   );
 }

@@ -107,6 +107,8 @@ const SECRET_URL = "postgres://me:SECRET@127.0.0.1:1/db";
 
 test.for([
   [["work", SECRET_URL], "no module"],
+  [["stats", "--password=SECRET"], "unknown option"],
+  [["work", "me:SECRET@127.0.0.1/db"], "no module"],
   [["stats", SECRET_URL], "not a URL"],
   [["enqueue", "q", "--file", SECRET_URL], "INVALID_FILE"],
   [["stats", `--stor=${SECRET_URL}`], "unknown option '--stor=postgres://me:***@"],
