@@ -1,12 +1,9 @@
-import { orElse } from "../engine/held.js";
+import { orElse, readValue } from "../engine/held.js";
 import { decodeErrors } from "../model/attempt-errors.js";
-import { decodeHeaders, decodeValue } from "../model/codec.js";
+import { decodeHeaders } from "../model/codec.js";
 import type { JobInfo } from "../model/job.js";
 import type { StoredJob } from "../store/store.js";
 
-// One damaged row must not hide a whole page, so text that cannot be decoded is shown as it is.
-export const readValue = (text: string | null): unknown =>
-  text === null ? undefined : orElse(() => decodeValue(text), text);
 const toDate = (time: number | null): Date | undefined => (time === null ? undefined : new Date(time));
 
 export function toJobInfo(job: StoredJob): JobInfo {

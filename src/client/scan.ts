@@ -1,11 +1,11 @@
 import { isDeepStrictEqual } from "node:util";
 import { nextTurn } from "../async/timers.js";
+import { readValue } from "../engine/held.js";
 import { decodeValue, encodeValue, formatPath } from "../model/codec.js";
 import { isFinal, JOB_STATES, type JobState } from "../model/job.js";
 import { checkName } from "../model/names.js";
 import { checkChoice, invalidOption, isPlainObject } from "../model/options.js";
 import type { Backend, Detail, ListRequest, StoredJob } from "../store/store.js";
-import { readValue } from "./job-info.js";
 
 export interface JobFilter {
   state?: JobState | readonly JobState[];

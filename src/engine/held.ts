@@ -25,11 +25,16 @@ export function fieldsOf({ queue, job }: Held): JobFields {
   return {
     id: job.id,
     queue: queue.name,
-    payload: orElse(() => decodeValue(job.payload), job.payload),
+    payload: readValue(job.payload),
     attempt: job.attempts + 1,
     tenant: job.tenant ?? undefined,
     headers: orElse(() => decodeHeaders(job.headers), {}),
   };
+}
+
+/** One damaged row must not hide a whole page, so text that cannot be decoded is given as it is. */
+export function readValue(text: string | null): unknown {
+  return text === null ? undefined : orElse(() => decodeValue(text), text);
 }
 
 export function expiredError(): AftercommitError {

@@ -1,9 +1,8 @@
 import { Batcher, type Call } from "../async/batcher.js";
-import { decodeValue } from "../model/codec.js";
 import { hintFor } from "../store/hints.js";
 import type { Settlement } from "../store/store.js";
 import type { Context } from "./context.js";
-import { fieldsOf, type Held } from "./held.js";
+import { fieldsOf, type Held, readValue } from "./held.js";
 import { judge, type Outcome, type Verdict } from "./outcome.js";
 
 const BATCH_JOBS = 2000;
@@ -45,7 +44,8 @@ export class Settler {
   announce(held: Held, { outcome, settlement: { state, delay, result }, error }: Verdict): void {
     const { events, backend } = this.#context;
     if (state === "ready" || state === "scheduled") hintFor(held.queue.name, delay).forEach(backend.signal);
-    if (outcome.kind === "done") events.emit("done", () => ({ job: fieldsOf(held), result: readResult(result) }));
+    // The result is given as it is stored, so that this process and every other get the same one.
+    if (outcome.kind === "done") events.emit("done", () => ({ job: fieldsOf(held), result: readValue(result) }));
     else if (state === "dead") this.#mourn(held, error!);
     else if (error) events.emit("failed", () => ({ job: fieldsOf(held), error, delay }));
     else if (outcome.kind === "snoozed") events.emit("snoozed", () => ({ job: fieldsOf(held), delay }));
@@ -64,9 +64,4 @@ export class Settler {
     const onDead = definition?.onDead;
     if (onDead) pending.add(events.call(`onDead of ${name}`, () => onDead(fieldsOf(held), error)));
   }
-}
-
-/** As it is stored, so that this process and every other get the same one. */
-function readResult(result: string | null): unknown {
-  return result === null ? undefined : decodeValue(result);
 }

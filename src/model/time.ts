@@ -7,7 +7,7 @@ export type Duration = number | `${number}${"ms" | "s" | "m" | "h" | "d"}`;
 export type Instant = Date | number | string;
 
 const UNITS = { ms: 1, s: 1000, m: 60_000, h: 3_600_000, d: 86_400_000 } as const;
-export const MAX_DURATION = 36_500 * UNITS.d;
+const MAX_DURATION = 36_500 * UNITS.d;
 const LAST_INSTANT = Date.UTC(9999, 11, 31);
 
 export function parseDuration(value: unknown, field: string, min = 0): number {
