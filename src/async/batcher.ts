@@ -7,7 +7,7 @@ export interface Call<Item, Result> {
   reject(error: unknown): void;
 }
 
-interface BatcherOptions<Item, Result> {
+export interface BatcherOptions<Item, Result> {
   /** Writes the items atomically, and gives one result for each. */
   write(items: Item[]): Promise<Result[]>;
   /** The share of one write that an item takes. A write is full at 1. */

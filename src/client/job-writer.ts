@@ -1,26 +1,21 @@
-import { Batcher } from "../async/batcher.js";
+import { Batchers } from "../async/batchers.js";
 import { nextTurn, retryDelay, sleep } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import { AftercommitError, DedupKeyBusy } from "../model/errors.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
 import { formatDuration } from "../model/time.js";
-import type { NewJob } from "../store/store.js";
-
-const STATEMENT_JOBS = 2000;
-const STATEMENT_BYTES = 4 * 1024 * 1024;
-
-const weigh = (job: NewJob): number =>
-  (1 + (job.parents?.jobs.length ?? 0) / 2) / STATEMENT_JOBS +
-  (job.payload.length + (job.headers?.length ?? 0)) / STATEMENT_BYTES;
+import { toChunks, weigh } from "../store/batches.js";
+import type { NewJob, Partitions } from "../store/store.js";
 
 /** Writes one call's jobs, all or none: in a statement that calls share, or in a transaction. */
 export class JobWriter {
   readonly #engine: Engine;
-  readonly #batcher: Batcher<NewJob[], EnqueueResult[] | undefined>;
+  readonly #batcher: Batchers<NewJob[], EnqueueResult[] | undefined>;
 
   constructor(engine: Engine) {
     this.#engine = engine;
-    this.#batcher = new Batcher({
+    const { partitions } = engine.backend;
+    this.#batcher = new Batchers(partitions && ((jobs) => partitionOf(partitions, jobs)), {
       weigh: (jobs) => jobs.reduce((sum, job) => sum + weigh(job), 0),
       write: (calls) => this.#writeTogether(calls),
     });
@@ -29,8 +24,9 @@ export class JobWriter {
   write(jobs: NewJob[], tx: TransactionLike | undefined): Promise<EnqueueResult[]> {
     const { backend, transactions, pending } = this.#engine;
     if (tx !== undefined && backend.singleWriter) return backend.enqueue(jobs, tx);
-    const chunks = split(jobs);
+    const chunks = toChunks(jobs, weigh);
     if (tx !== undefined) return this.#writeChunks(chunks, tx);
+    if (chunks.length > 1 && !backend.hasTransactions) return pending.add(backend.enqueue(jobs));
     if (chunks.length > 1) return transactions.run((own) => this.#writeChunks(chunks, own));
     const shared = this.#batcher.add(jobs);
     if (!hasDedup(jobs)) return shared as Promise<EnqueueResult[]>;
@@ -94,16 +90,9 @@ function hasDedup(jobs: NewJob[]): boolean {
   return jobs.some((job) => job.dedup);
 }
 
-function split(jobs: NewJob[]): NewJob[][] {
-  const chunks: NewJob[][] = [];
-  let weight = 1;
-  for (const job of jobs) {
-    if (weight >= 1) {
-      chunks.push([]);
-      weight = 0;
-    }
-    chunks.at(-1)!.push(job);
-    weight += weigh(job);
-  }
-  return chunks;
+/** Calls that span partitions share a number of their own. */
+function partitionOf(partitions: Partitions, jobs: NewJob[]): number {
+  const { queue } = jobs[0]!;
+  const first = partitions.ofQueue(queue);
+  return jobs.every((job) => job.queue === queue || partitions.ofQueue(job.queue) === first) ? first + 1 : 0;
 }

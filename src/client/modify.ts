@@ -1,7 +1,7 @@
 import { nextTurn } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import { JOB_STATES, type JobState, WAITING_STATES } from "../model/job.js";
-import { compareIds } from "../store/sql-rows.js";
+import { compareIds } from "../store/layout.js";
 import type { Action, StoredJob } from "../store/store.js";
 import { everyMatch, type Scan } from "./scan.js";
 

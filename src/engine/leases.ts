@@ -1,5 +1,5 @@
 import { Bag } from "../async/bag.js";
-import { Batcher } from "../async/batcher.js";
+import { Batchers } from "../async/batchers.js";
 import { Loop } from "../async/loop.js";
 import { withDeadline } from "../async/timers.js";
 import { AftercommitError, isOutage } from "../model/errors.js";
@@ -30,14 +30,15 @@ export class Leases {
   readonly #context: Context;
   readonly #held = new Bag<"leaseSlot", Lease>("leaseSlot");
   readonly #loop = new Loop(() => this.#tick());
-  readonly #renewals: Batcher<Lease, boolean>;
+  readonly #renewals: Batchers<Lease, boolean>;
   #inspectAt = 0;
   #tickAt = Infinity;
   #stall = { ms: 0, endedAt: 0 };
 
   constructor(context: Context) {
     this.#context = context;
-    this.#renewals = new Batcher({
+    const { partitions } = context.backend;
+    this.#renewals = new Batchers(partitions && (({ job }) => partitions.ofJob(job.id)), {
       key: (lease) => lease.job.id,
       weigh: (lease) => 1 / BATCH + ((lease.progress?.length ?? 0) + (lease.steps?.length ?? 0)) / BATCH_BYTES,
       write: (leases) => this.#write(leases),

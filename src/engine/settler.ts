@@ -1,4 +1,5 @@
-import { Batcher, type Call } from "../async/batcher.js";
+import type { Call } from "../async/batcher.js";
+import { Batchers } from "../async/batchers.js";
 import { describe } from "../model/options.js";
 import { hintFor } from "../store/hints.js";
 import type { Settlement } from "../store/store.js";
@@ -22,13 +23,14 @@ export class Settler {
   readonly #context: Context;
   readonly #catalog: Catalog;
   readonly #scheduler: Scheduler;
-  readonly #batcher: Batcher<Settlement, boolean>;
+  readonly #batcher: Batchers<Settlement, boolean>;
 
   constructor(context: Context, catalog: Catalog, scheduler: Scheduler) {
     this.#context = context;
     this.#catalog = catalog;
     this.#scheduler = scheduler;
-    this.#batcher = new Batcher({
+    const { partitions } = context.backend;
+    this.#batcher = new Batchers(partitions && (({ id }) => partitions.ofJob(id)), {
       key: (settlement) => settlement.id,
       weigh,
       async write(settlements) {

@@ -1,7 +1,7 @@
 // A queue with rules for tenants keeps its ready jobs in one lane a tenant, so that a claim passes over a
 // tenant's whole backlog in one step. A job in a lane has its position shifted, which puts it in a partial
 // index. The ready jobs of other queues are not in that index, and pay nothing for it.
-import { STATE } from "./sql-rows.js";
+import { STATE } from "./layout.js";
 
 export const LANE_SHIFT = 2 ** 40;
 /** Every position below this is in a lane. */
@@ -11,11 +11,3 @@ export const OUTSIDE_LANES = `state = ${STATE.ready} and position > ${LANE_EDGE}
 
 /** How many jobs one claim moves into their lanes. */
 export const SORT_CHUNK = 5000;
-/** How many tenants a claim compares, at least, to find the jobs that come first in the whole queue. */
-export const LANES_COMPARED = 200;
-/** What a rate has spent is kept in this many parts of its window. A part counts until its last job does not. */
-export const PARTS_OF_A_WINDOW = 64;
-/** Stands in for a tenant in the whole queue's spending. */
-export const WHOLE_QUEUE = "";
-/** How long until the key of a job that is still unfinished is looked at again. */
-export const DEDUP_RECHECK = 600_000;

@@ -1,7 +1,7 @@
 // A job watches one unfinished parent at a time, from its last to its first. So only the end of a watched parent
 // costs anything, and a job's parents are passed once, in whatever order they end.
 import { JOB_STATES, type ParentState, type Row } from "../model/job.js";
-import { AWAITING, STATE } from "./sql-rows.js";
+import { AWAITING, STATE } from "./layout.js";
 import type { ParentCount, StoredParent } from "./store.js";
 
 export const AWAITS_PARENTS = `(state + 0 = ${STATE.blocked} and position + 0 = ${AWAITING})`;

@@ -1,7 +1,7 @@
-import { randomInt } from "node:crypto";
 import { AftercommitError } from "../model/errors.js";
-import { JOB_STATES, type JobState, type Row, type Stats } from "../model/job.js";
+import { JOB_STATES, type Row, type Stats } from "../model/job.js";
 import { describe, isRecord } from "../model/options.js";
+import { AWAITING, STATE } from "./layout.js";
 import type {
   ClaimedJob,
   Depth,
@@ -15,20 +15,11 @@ import type {
 
 // The SQL stores name their columns alike. 64-bit numbers may arrive as text or as numbers.
 
-export const STATE = Object.fromEntries(JOB_STATES.map((state, index) => [state, index])) as Record<JobState, number>;
-
-/** The position of a blocked job that waits for its parents. One that waits only for its order key has 0. */
-export const AWAITING = 1;
-
 const MAX_ID = 2n ** 63n - 1n;
 
 /** Any other text names no job, and would fail the whole statement that held it. */
 export function isSqlId(id: string): boolean {
   return /^[1-9]\d{0,18}$/.test(id) && (id.length < 19 || BigInt(id) <= MAX_ID);
-}
-
-export function compareIds(a: string, b: string): number {
-  return a.length - b.length || (a < b ? -1 : a > b ? 1 : 0);
 }
 
 /** From a list with commas, or null for none. */
@@ -112,10 +103,6 @@ export function toKeyStatus(row: Row): KeyStatus {
 
 export function toRecordUpdate([row]: Row[]): RecordUpdate {
   return { version: Number(row?.version ?? 0), value: toText(row?.value) };
-}
-
-export function firstVersion(): number {
-  return randomInt(1, 2 ** 47);
 }
 
 export function toRecord(row: Row): StoredRecord {

@@ -45,6 +45,9 @@ export interface StoreSettings {
 export interface Backend {
   /** An open transaction holds up every other write, so a write from inside it would wait for itself. */
   readonly singleWriter: boolean;
+  /** Without them, whatever takes or opens one throws, and `enqueue` must take a call of any size, in chunks. */
+  readonly hasTransactions: boolean;
+  readonly partitions?: Partitions;
 
   schemaVersion(): Promise<SchemaVersion>;
   migrate(): Promise<void>;
@@ -72,6 +75,11 @@ export interface Backend {
    * A retry blocks the waiting jobs of its order key again, so that the oldest goes first.
    */
   modify(action: Change, ids: string[], states: readonly JobState[]): Promise<string[]>;
+  /**
+   * For a relay: makes the jobs run under `holder`, with a lease that never ends, and gives their ids. It takes
+   * those that wait, those whose lease has ended, and those that `holder` has already.
+   */
+  hold(ids: string[], holder: string): Promise<string[]>;
   /** Deletes up to `limit` each of a queue's dedup keys and rate spending, or a tenant's. Gives the highest count. */
   forget(queue: string, tenant: string | null, limit: number): Promise<number>;
 
@@ -83,9 +91,11 @@ export interface Backend {
   parents(id: string, skip: number, limit: number): Promise<StoredParent[]>;
   /** One entry for each job and each state that some of its parents are in. */
   countParents(ids: string[]): Promise<ParentCount[]>;
+  /** For a relay: what must move with these jobs. */
+  ties(ids: string[]): Promise<Ties>;
   /** Waiting jobs come in the order they will run, and finished ones newest first. */
   list(request: ListRequest): Promise<StoredJob[]>;
-  /** In ascending order, as of one moment. The states are unfinished ones. */
+  /** In ascending order. It misses no job that stays within the states, which are unfinished ones. */
   ids(request: IdsRequest): Promise<string[]>;
   stats(queue: string): Promise<Stats>;
   /** Its unfinished jobs: one entry for each state that some are in. */
@@ -117,6 +127,15 @@ export interface Backend {
   close(): Promise<void>;
 }
 
+/**
+ * Of a store that is spread over servers. A step is atomic within one partition, and a queue's jobs are in one. What
+ * a step enqueues in others is stored with it, and arrives there once: `resolve` delivers what a crash has left.
+ */
+export interface Partitions {
+  ofQueue(queue: string): number;
+  ofJob(id: string): number;
+}
+
 export interface SchemaVersion {
   /** The newest migration in the database, or 0. */
   installed: number;
@@ -141,6 +160,39 @@ export interface NewJob {
   cost: number | null;
   dedup: Dedup | null;
   parents: Parents | null;
+  /** Only in a `RecordWrite`. It applies if the job is created. */
+  past?: Past;
+}
+
+/** What a job has been through in another store. */
+export interface Past extends Pick<StoredJob, PastField> {
+  /** Null if it has not finished. */
+  state: FinalState | null;
+}
+
+type PastField =
+  | "attempts"
+  | "crashes"
+  | "errors"
+  | "progress"
+  | "steps"
+  | "result"
+  | "createdAt"
+  | "runAt"
+  | "startedAt"
+  | "finishedAt"
+  | "blocksKey";
+
+export interface Ties {
+  /** The jobs that run on the order key of one of them, or are before it in that line. It may name them too. */
+  ahead: string[];
+  /** Those of them that have parents. */
+  withParents: { id: string; required: boolean }[];
+  children: { id: string; parent: string }[];
+  /** Those of them whose children cannot all be named yet. */
+  pending: string[];
+  /** The keys that they were the last to take. */
+  dedupKeys: (Dedup & { id: string; heldUntil: number | null })[];
 }
 
 export interface Parents {
@@ -378,7 +430,7 @@ export interface IdsRequest {
 }
 
 export type RecordKind =
-  "queue" | "process" | "schedule" | "cursor" | "tenant" | "removal" | "subscriptions" | "broadcast";
+  "queue" | "process" | "schedule" | "cursor" | "tenant" | "removal" | "subscriptions" | "broadcast" | "relay";
 
 export interface StoredRecord {
   name: string;
@@ -405,7 +457,7 @@ export interface RecordWrite {
   ttl?: number;
   /** On a queue's record: claims will ask for lanes, so new jobs should go straight into them. */
   lanes?: boolean;
-  /** Enqueued in the same step, if the write happens. They have no `dedup` and no `parents`. */
+  /** Enqueued in the same step, if the write happens, and after those of the record's earlier writes. */
   jobs?: NewJob[];
 }
 

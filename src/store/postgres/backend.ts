@@ -24,6 +24,7 @@ import { countParents, missingIds, missingStatement, parents } from "./parents.j
 import { forget, prune } from "./prune.js";
 import { depth, find, ids, list, now, queueNames, stats } from "./read.js";
 import { readRecords, recordStatement, writeRecord } from "./records.js";
+import { hold, ties } from "./relay.js";
 import { renew } from "./renew.js";
 import { resolve } from "./resolve.js";
 import { refusedIds, settleStatement } from "./settle.js";
@@ -36,6 +37,7 @@ const BLOAT_CHECK_EVERY = 60_000;
 
 export class PostgresBackend implements store.Backend {
   readonly singleWriter = false;
+  readonly hasTransactions = true;
   readonly #db: Database;
   readonly #endPool: () => Promise<void>;
   readonly #notifier: Notifier;
@@ -64,6 +66,8 @@ export class PostgresBackend implements store.Backend {
   sweep: store.Backend["sweep"] = (request) => sweep(this.#db, request);
   prune: store.Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
   modify: store.Backend["modify"] = (action, ids, states) => modify(this.#db, action, ids, states);
+  hold: store.Backend["hold"] = (ids, holder) => hold(this.#db, ids, holder);
+  ties: store.Backend["ties"] = (ids) => ties(this.#db, ids);
   forget: store.Backend["forget"] = (queue, tenant, limit) => forget(this.#db, queue, tenant, limit);
   find: store.Backend["find"] = (ids, detail) => find(this.#db, ids, detail);
   parents: store.Backend["parents"] = (id, skip, limit) => parents(this.#db, id, skip, limit);

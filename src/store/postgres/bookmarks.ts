@@ -1,4 +1,4 @@
-import { compareIds } from "../sql-rows.js";
+import { compareIds } from "../layout.js";
 
 type Place = readonly [position: string, id: string];
 

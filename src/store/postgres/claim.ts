@@ -1,6 +1,7 @@
-import { LANE_EDGE, LANES_COMPARED, OUTSIDE_LANES, WHOLE_QUEUE } from "../sql-lanes.js";
-import { inOrder, packClaimed, unpackClaimed } from "../sql-packing.js";
-import { STATE } from "../sql-rows.js";
+import { inOrder } from "../batches.js";
+import { LANES_COMPARED, STATE, WHOLE_QUEUE } from "../layout.js";
+import { LANE_EDGE, OUTSIDE_LANES } from "../sql-lanes.js";
+import { packClaimed, unpackClaimed } from "../sql-packing.js";
 import type { ClaimRequest, ClaimResult } from "../store.js";
 import type { Bookmarks } from "./bookmarks.js";
 import type { Database } from "./database.js";

@@ -1,6 +1,5 @@
-import { DEDUP_RECHECK } from "../sql-lanes.js";
+import { DEDUP_RECHECK, STATE } from "../layout.js";
 import { AWAITS_PARENTS } from "../sql-parents.js";
-import { STATE } from "../sql-rows.js";
 import { GIVEN_JOBS, JOB_PARAMETERS } from "./insert.js";
 import type { Names } from "./names.js";
 import { clock, FIXED_PLANS, unpack } from "./routine.js";
@@ -69,7 +68,8 @@ begin
     end if;
 
     _until := greatest(_now, case when _job.mode = 'throttle' then _run_at end) + _job.span;
-    update ${names.dedup} set job_id = _id::bigint, held_until = _until, check_at = coalesce(_until, _now + ${DEDUP_RECHECK})
+    update ${names.dedup} set job_id = _id::bigint, mode = _job.mode, span = _job.span, held_until = _until,
+      check_at = coalesce(_until, _now + ${DEDUP_RECHECK})
     where ${isKey};
   end loop;
   return array_to_string(_ids, ',');

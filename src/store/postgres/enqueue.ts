@@ -1,10 +1,11 @@
 import type { EnqueueResult, Row } from "../../model/job.js";
-import { differOnlyInPayload, INNER, toRuns } from "../sql-packing.js";
+import { differOnlyInPayload, INNER, toRuns } from "../batches.js";
 import { toIds } from "../sql-rows.js";
 import type { NewJob } from "../store.js";
 import type { Database } from "./database.js";
 import { reviewCall } from "./keys.js";
 import { linkCall } from "./parents.js";
+import { restoreCall } from "./relay.js";
 import { Parameters, pack } from "./routine.js";
 
 /** How long an enqueue that callers share waits for a dedup key. */
@@ -36,7 +37,7 @@ export function enqueueColumns(db: Database, params: Parameters, jobs: NewJob[],
   const call = `${db.names.qualified(hasDedup ? "enqueue_once" : "enqueue")}(${given.join(", ")})`;
   const columns = [
     hasDedup && isAlone && `set_config('lock_timeout', '${KEY_PATIENCE}', true)`,
-    `${linkCall(db.names, params, jobs, call)} as ids`,
+    `${restoreCall(db.names, params, jobs, linkCall(db.names, params, jobs, call))} as ids`,
     reviewCall(db, keys, isAlone, params.add),
   ];
   return columns.filter(Boolean).join(", ");

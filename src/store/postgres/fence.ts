@@ -1,4 +1,4 @@
-import { STATE } from "../sql-rows.js";
+import { STATE } from "../layout.js";
 
 /**
  * Joins `job` to `fence`. With a plain "=" on either column, a plan made while the table was empty may

@@ -1,5 +1,6 @@
-import { differOnlyInId } from "../sql-packing.js";
-import { isSqlId, STATE } from "../sql-rows.js";
+import { differOnlyInId } from "../batches.js";
+import { STATE } from "../layout.js";
+import { isSqlId } from "../sql-rows.js";
 import type { Settlement } from "../store.js";
 import type { Database } from "./database.js";
 import { PARENT_ENDED, sqlState } from "./errors.js";

@@ -1,5 +1,5 @@
+import { STATE } from "../layout.js";
 import { LANE_SHIFT } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
 import type { Names } from "./names.js";
 import { clock, FIXED_PLANS, unpack } from "./routine.js";
 

@@ -1,8 +1,9 @@
 // A job with an order key is written as blocked, and admitted under the queue's lock. A transaction that cannot
 // take that lock at once, or might hold it for long, notes the key instead. The note commits with the change,
 // and the next claim reads it. So no wake-up is lost, and no user's transaction holds up a queue.
-import { INNER, keysByQueue, OUTER } from "../sql-packing.js";
-import { AWAITING, STATE, toKeyStatus } from "../sql-rows.js";
+import { INNER, keysByQueue, OUTER } from "../batches.js";
+import { AWAITING, STATE } from "../layout.js";
+import { toKeyStatus } from "../sql-rows.js";
 import type { KeyStatus, OrderKey } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";

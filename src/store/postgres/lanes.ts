@@ -1,5 +1,5 @@
-import { IN_LANE, LANE_SHIFT, LANES_COMPARED, OUTSIDE_LANES, SORT_CHUNK } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
+import { LANES_COMPARED, STATE } from "../layout.js";
+import { IN_LANE, LANE_SHIFT, OUTSIDE_LANES, SORT_CHUNK } from "../sql-lanes.js";
 import { fits, LANE } from "./limits.js";
 import type { Names } from "./names.js";
 import { FIXED_PLANS, INDEX_ORDER_PLANS } from "./routine.js";

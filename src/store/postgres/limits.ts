@@ -1,5 +1,4 @@
-import { PARTS_OF_A_WINDOW, WHOLE_QUEUE } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
+import { PARTS_OF_A_WINDOW, STATE, WHOLE_QUEUE } from "../layout.js";
 import type { Database } from "./database.js";
 import { HELD_UNDER_FENCE } from "./fence.js";
 import { queueLock } from "./keys.js";

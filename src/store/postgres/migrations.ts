@@ -1,6 +1,6 @@
+import { STATE } from "../layout.js";
 import type { Migration } from "../migrations.js";
 import { IN_LANE } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
 import { claimRoutine } from "./claim.js";
 import { dedupRoutine } from "./dedup.js";
 import { finishRoutine } from "./finish.js";
@@ -11,6 +11,7 @@ import { LANE, limitRoutines } from "./limits.js";
 import type { Names } from "./names.js";
 import { parentRoutines } from "./parents.js";
 import { pruneRoutine } from "./prune.js";
+import { restoreRoutine } from "./relay.js";
 import { renewRoutine } from "./renew.js";
 import { resolveRoutine } from "./resolve.js";
 import { runsRoutine } from "./runs.js";
@@ -107,11 +108,14 @@ create table ${names.dedup} (
   tenant text collate "C",
   key text collate "C",
   job_id bigint,
+  mode text,
+  span bigint,
   held_until bigint,
   check_at bigint not null,
   primary key (queue, tenant, key)
 );
 create index ${names.local("dedup_check")} on ${names.dedup} (check_at);
+create index ${names.local("dedup_job")} on ${names.dedup} (job_id) where job_id is not null;
 
 create table ${names.spending} (
   queue text collate "C",
@@ -164,6 +168,7 @@ export function routines(names: Names): string {
     finishRoutine,
     sweepRoutine,
     pruneRoutine,
+    restoreRoutine,
   ];
   return all.map((routine) => routine(names)).join("\n");
 }

@@ -1,5 +1,6 @@
 import type { JobState } from "../../model/job.js";
-import { AWAITING, isSqlId, STATE, toIds } from "../sql-rows.js";
+import { AWAITING, STATE } from "../layout.js";
+import { isSqlId, toIds } from "../sql-rows.js";
 import { type Change, PARENT_FAILED } from "../store.js";
 import type { Database } from "./database.js";
 import { WAITS } from "./keys.js";

@@ -1,8 +1,9 @@
 // No statement here locks a parent, so a user's open transaction never holds one up. Each writes a note instead,
 // which commits with the change, and which `resolve` reads.
 import type { Row } from "../../model/job.js";
+import { AWAITING, STATE } from "../layout.js";
 import { toParentCount, toStoredParent } from "../sql-parents.js";
-import { AWAITING, isSqlId, STATE } from "../sql-rows.js";
+import { isSqlId } from "../sql-rows.js";
 import type { NewJob, ParentCount, StoredParent } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";

@@ -1,5 +1,4 @@
-import { DEDUP_RECHECK } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
+import { DEDUP_RECHECK, STATE } from "../layout.js";
 import type { PruneRule } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";

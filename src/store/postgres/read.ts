@@ -1,5 +1,6 @@
 import { isFinal, type Stats } from "../../model/job.js";
-import { isSqlId, jobColumns, STATE, toDepth, toIds, toStats, toStoredJob } from "../sql-rows.js";
+import { STATE } from "../layout.js";
+import { isSqlId, jobColumns, toDepth, toIds, toStats, toStoredJob } from "../sql-rows.js";
 import type { Depth, Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
 import type { Database } from "./database.js";
 import { clock } from "./routine.js";

@@ -1,4 +1,5 @@
-import { firstVersion, toRecord } from "../sql-rows.js";
+import { firstVersion } from "../layout.js";
+import { toRecord } from "../sql-rows.js";
 import type { RecordKind, RecordWrite, StoredRecord } from "../store.js";
 import type { Database } from "./database.js";
 import { enqueueColumns } from "./enqueue.js";

@@ -1,6 +1,6 @@
 import { hintsOfChange } from "../hints.js";
+import { STATE } from "../layout.js";
 import { AWAITS_PARENTS } from "../sql-parents.js";
-import { STATE } from "../sql-rows.js";
 import { type Hint, PARENT_FAILED } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";

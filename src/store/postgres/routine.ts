@@ -1,4 +1,4 @@
-import { OUTER } from "../sql-packing.js";
+import { OUTER } from "../batches.js";
 
 // The hot statements live in PL/pgSQL functions. The server then keeps their plans, which named
 // prepared statements cannot do through a transaction pooler.

@@ -1,4 +1,4 @@
-import { AWAITING } from "../sql-rows.js";
+import { AWAITING } from "../layout.js";
 import { firstDead, WAITS } from "./keys.js";
 import type { Names } from "./names.js";
 import { INDEX_ORDER_PLANS } from "./routine.js";

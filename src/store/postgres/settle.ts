@@ -1,5 +1,6 @@
 import type { Row } from "../../model/job.js";
-import { compareIds, STATE, toIds } from "../sql-rows.js";
+import { compareIds, STATE } from "../layout.js";
+import { toIds } from "../sql-rows.js";
 import type { Settlement } from "../store.js";
 import type { Database } from "./database.js";
 import { HELD_UNDER_FENCE } from "./fence.js";

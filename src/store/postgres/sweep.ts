@@ -1,4 +1,5 @@
-import { STATE, toSeizedJob } from "../sql-rows.js";
+import { STATE } from "../layout.js";
+import { toSeizedJob } from "../sql-rows.js";
 import type { SweepRequest, SweepResult } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";

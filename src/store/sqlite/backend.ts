@@ -16,6 +16,7 @@ import { countParents, missingSteps, parents } from "./parents.js";
 import { forget, prune } from "./prune.js";
 import { depth, find, ids, list, queueNames, stats } from "./read.js";
 import { readRecords, readUpdate, writeRecord } from "./records.js";
+import { hold, ties } from "./relay.js";
 import { renew } from "./renew.js";
 import { resolve } from "./resolve.js";
 import { settle } from "./settle.js";
@@ -26,6 +27,7 @@ import { Watcher } from "./watcher.js";
 
 export class SqliteBackend implements store.Backend {
   readonly singleWriter = true;
+  readonly hasTransactions = true;
   readonly #db: Database;
   /** Undefined if no other connection can open the database. */
   readonly #path: string | undefined;
@@ -47,6 +49,8 @@ export class SqliteBackend implements store.Backend {
   prune: store.Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
   modify: store.Backend["modify"] = (action, ids, states) =>
     this.#db.write((step) => modify(step, action, ids, states));
+  hold: store.Backend["hold"] = (ids, holder) => this.#db.write((step) => hold(step, ids, holder));
+  ties: store.Backend["ties"] = (ids) => this.#db.read((step) => ties(step, ids));
   forget: store.Backend["forget"] = (queue, tenant, limit) =>
     this.#db.write((step) => forget(step, queue, tenant, limit));
   find: store.Backend["find"] = (ids, detail) => this.#db.read((step) => find(step, ids, detail));

@@ -1,4 +1,4 @@
-import { compareIds } from "../sql-rows.js";
+import { compareIds } from "../layout.js";
 import type { Step } from "./database.js";
 
 /** What a claim needs to know of a job in order to choose it. */

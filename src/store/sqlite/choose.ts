@@ -1,9 +1,9 @@
-import { LANE_EDGE, WHOLE_QUEUE } from "../sql-lanes.js";
-import { AWAITING, STATE } from "../sql-rows.js";
+import { AHEAD, AWAITING, IN_LINE, STATE, WHOLE_QUEUE } from "../layout.js";
+import { LANE_EDGE } from "../sql-lanes.js";
 import type { ClaimRequest } from "../store.js";
 import { type Candidate, candidates, compareCandidates, firstOf, type Selection } from "./candidates.js";
 import type { Step } from "./database.js";
-import { AHEAD, IN_LINE, lineOf } from "./keys.js";
+import { lineOf } from "./keys.js";
 import { findLanes, type Lane, nextJobs, saveTurn, sortIntoLanes } from "./lanes.js";
 import { Allowance, countRunning } from "./limits.js";
 

@@ -1,6 +1,6 @@
+import { STATE } from "../layout.js";
 import { LANE_EDGE } from "../sql-lanes.js";
 import { packClaimed, unpackClaimed } from "../sql-packing.js";
-import { STATE } from "../sql-rows.js";
 import type { ClaimedJob, ClaimRequest, ClaimResult } from "../store.js";
 import { firstOf, type Selection } from "./candidates.js";
 import { choose } from "./choose.js";

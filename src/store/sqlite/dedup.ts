@@ -1,8 +1,7 @@
 import type { EnqueueResult } from "../../model/job.js";
-import { DEDUP_RECHECK } from "../sql-lanes.js";
-import { toRuns } from "../sql-packing.js";
+import { toRuns } from "../batches.js";
+import { compareIds, DEDUP_RECHECK, STATE } from "../layout.js";
 import { AWAITS_PARENTS } from "../sql-parents.js";
-import { compareIds, STATE } from "../sql-rows.js";
 import type { Dedup, NewJob } from "../store.js";
 import { insertStatement } from "./insert.js";
 import type { Names } from "./names.js";
@@ -55,8 +54,9 @@ function* enqueueOnce(names: Names, job: NewJob, { key, mode, window }: Dedup, n
   }
   const heldUntil = window === null ? null : (mode === "throttle" ? Math.max(runAt, now) : now) + window;
   yield [
-    `replace into ${names.dedup} (queue, tenant, key, job_id, held_until, check_at) values (?, ?, ?, ?, ?, ?) returning key`,
-    [...place, result.id, heldUntil, heldUntil ?? now + DEDUP_RECHECK],
+    `replace into ${names.dedup} (queue, tenant, key, job_id, mode, span, held_until, check_at)
+    values (?, ?, ?, ?, ?, ?, ?, ?) returning key`,
+    [...place, result.id, mode, window, heldUntil, heldUntil ?? now + DEDUP_RECHECK],
   ];
   return result;
 }

@@ -1,9 +1,9 @@
+import { differOnlyInPayload, OUTER, toRuns } from "../batches.js";
+import { IN_LINE, STATE } from "../layout.js";
 import { LANE_SHIFT } from "../sql-lanes.js";
-import { differOnlyInPayload, OUTER, toRuns } from "../sql-packing.js";
-import { STATE } from "../sql-rows.js";
 import type { NewJob } from "../store.js";
 import { SQL_CLOCK } from "./clock.js";
-import { IN_LINE, lineOf } from "./keys.js";
+import { lineOf } from "./keys.js";
 import type { Names } from "./names.js";
 import type { Statement } from "./steps.js";
 

@@ -1,17 +1,16 @@
+import { keysByQueue } from "../batches.js";
 import { hintFor } from "../hints.js";
-import { keysByQueue } from "../sql-packing.js";
-import { AWAITING, STATE, toKeyStatus } from "../sql-rows.js";
+import { AHEAD, AWAITING, IN_LINE, STATE } from "../layout.js";
+import { toKeyStatus } from "../sql-rows.js";
 import type { Hint, KeyStatus, OrderKey } from "../store.js";
 import type { Step } from "./database.js";
 import type { Names } from "./names.js";
 
 /**
- * The column `line` is null unless a job has a place in its key's line, which is in the order of `line` and id.
+ * The column `line` is null unless a job has a place in its key's line.
  * Each key has a page of its own in that index, so a job writes to it as seldom as it can: it is marked as
  * `AHEAD` only if a job with a lower id could be waiting while it goes on.
  */
-export const AHEAD = 0;
-export const IN_LINE = 1;
 export const BLOCKS_KEY = `(state = ${STATE.dead} and line is not null)`;
 
 /** The FROM and WHERE that give one key's line. */

@@ -1,5 +1,5 @@
-import { IN_LANE, LANE_SHIFT, LANES_COMPARED, OUTSIDE_LANES, SORT_CHUNK } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
+import { LANES_COMPARED, STATE } from "../layout.js";
+import { IN_LANE, LANE_SHIFT, OUTSIDE_LANES, SORT_CHUNK } from "../sql-lanes.js";
 import { type Lanes, NO_TENANT } from "../store.js";
 import { type Candidate, candidates, compareCandidates, type Selection } from "./candidates.js";
 import type { Step } from "./database.js";

@@ -1,6 +1,5 @@
 import type { ParsedLimit } from "../../model/limit.js";
-import { PARTS_OF_A_WINDOW, WHOLE_QUEUE } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
+import { PARTS_OF_A_WINDOW, STATE, WHOLE_QUEUE } from "../layout.js";
 import type { Step } from "./database.js";
 
 /** What is left of one limit, through one claim. */

@@ -1,6 +1,6 @@
+import { STATE } from "../layout.js";
 import type { Migration } from "../migrations.js";
 import { IN_LANE } from "../sql-lanes.js";
-import { STATE } from "../sql-rows.js";
 import type { SchemaVersion } from "../store.js";
 import type { Database, Step } from "./database.js";
 import { LANE } from "./lanes.js";
@@ -76,11 +76,14 @@ create table ${names.dedup} (
   tenant text not null,
   key text not null,
   job_id integer not null,
+  mode text not null,
+  span integer,
   held_until integer,
   check_at integer not null,
   primary key (queue, tenant, key)
 ) without rowid;
 create index ${names.quoted("dedup_check")} on ${names.dedup} (check_at);
+create index ${names.quoted("dedup_job")} on ${names.dedup} (job_id);
 
 create table ${names.spending} (
   queue text not null,

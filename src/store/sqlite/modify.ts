@@ -1,8 +1,8 @@
 import type { JobState } from "../../model/job.js";
-import { STATE } from "../sql-rows.js";
+import { IN_LINE, STATE } from "../layout.js";
 import { type Change, type OrderKey, PARENT_FAILED } from "../store.js";
 import type { Step } from "./database.js";
-import { admit, BLOCKS_KEY, IN_LINE, reorder } from "./keys.js";
+import { admit, BLOCKS_KEY, reorder } from "./keys.js";
 import { LISTED, linkAgain, noteDeletions, noteEnds } from "./parents.js";
 import { idList } from "./read.js";
 

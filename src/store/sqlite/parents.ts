@@ -1,6 +1,7 @@
 import type { EnqueueResult } from "../../model/job.js";
+import { AWAITING, STATE } from "../layout.js";
 import { toParentCount, toStoredParent } from "../sql-parents.js";
-import { AWAITING, isSqlId, STATE } from "../sql-rows.js";
+import { isSqlId } from "../sql-rows.js";
 import type { NewJob, ParentCount, StoredParent } from "../store.js";
 import type { Step } from "./database.js";
 import type { Names } from "./names.js";

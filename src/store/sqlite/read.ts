@@ -1,5 +1,6 @@
 import { isFinal, type Stats } from "../../model/job.js";
-import { compareIds, isSqlId, jobColumns, STATE, toDepth, toIds, toStats, toStoredJob } from "../sql-rows.js";
+import { compareIds, STATE } from "../layout.js";
+import { isSqlId, jobColumns, toDepth, toIds, toStats, toStoredJob } from "../sql-rows.js";
 import type { Depth, Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
 import type { Step } from "./database.js";
 import { BLOCKS_KEY } from "./keys.js";

@@ -1,7 +1,9 @@
-import { firstVersion, toRecord, toRecordUpdate } from "../sql-rows.js";
+import { firstVersion } from "../layout.js";
+import { toRecord, toRecordUpdate } from "../sql-rows.js";
 import type { RecordKind, RecordUpdate, RecordWrite, StoredRecord } from "../store.js";
 import type { Step } from "./database.js";
 import { enqueue } from "./enqueue.js";
+import { restore } from "./relay.js";
 
 export function readRecords({ sql, names, now }: Step, kind: RecordKind, name: string | undefined): StoredRecord[] {
   const rows = sql.query(
@@ -38,6 +40,6 @@ export function writeRecord(step: Step, { kind, name, value, version, ttl, lanes
       ],
     );
   }
-  if (jobs?.length) enqueue(step, jobs);
+  if (jobs?.length) restore(step, jobs, enqueue(step, jobs));
   return true;
 }

@@ -1,4 +1,4 @@
-import { STATE } from "../sql-rows.js";
+import { STATE } from "../layout.js";
 import type { Renewal } from "../store.js";
 import type { Step } from "./database.js";
 

@@ -1,7 +1,7 @@
 import type { Row } from "../../model/job.js";
 import { hintsOfChange } from "../hints.js";
+import { STATE } from "../layout.js";
 import { AWAITS_PARENTS } from "../sql-parents.js";
-import { STATE } from "../sql-rows.js";
 import { type Hint, type OrderKey, PARENT_FAILED } from "../store.js";
 import type { Database, Step } from "./database.js";
 import { admit } from "./keys.js";

@@ -1,10 +1,10 @@
+import { differOnlyInId, toRuns } from "../batches.js";
 import { hintsFor } from "../hints.js";
-import { differOnlyInId, toRuns } from "../sql-packing.js";
-import { STATE } from "../sql-rows.js";
+import { IN_LINE, STATE } from "../layout.js";
 import type { Hint, NewJob, Settlement } from "../store.js";
 import type { Step } from "./database.js";
 import { enqueue } from "./enqueue.js";
-import { admit, IN_LINE } from "./keys.js";
+import { admit } from "./keys.js";
 import { refund } from "./limits.js";
 import { anyLinks, hasKin, noteEnds } from "./parents.js";
 

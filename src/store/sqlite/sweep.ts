@@ -1,4 +1,5 @@
-import { STATE, toSeizedJob } from "../sql-rows.js";
+import { STATE } from "../layout.js";
+import { toSeizedJob } from "../sql-rows.js";
 import type { SeizedJob, SweepRequest, SweepResult } from "../store.js";
 import type { Database, Step } from "./database.js";
 
