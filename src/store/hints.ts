@@ -1,7 +1,7 @@
 import type { Hint, NewJob } from "./store.js";
 
 // Polling finds a job that is due later than this well before its time.
-const WORTH_A_HINT = 5000;
+export const WORTH_A_HINT = 5000;
 
 /** What to tell workers of a job that is due in `delay` ms. */
 export function hintFor(queue: string, delay: number): Hint[] {
