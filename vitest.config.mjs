@@ -7,6 +7,7 @@ const project = (name, include, store, exclude = []) => ({
 const EVERY_STORE = "test/{conformance,adapters}/*.test.mjs";
 // These add no statement to those that the others send, and a pooler that wipes every plan makes them slow.
 const NOT_POOLED = ["**/{model,sharing,batches,explain,context,plugins,telemetry,outbox}.test.mjs"];
+const SQL_ONLY = ["test/adapters/*", "**/{transactions,job-transaction}.test.mjs"];
 
 export default defineConfig({
   test: {
@@ -21,6 +22,9 @@ export default defineConfig({
       project("sqlite", [EVERY_STORE, "test/sqlite/*.test.mjs"], "sqlite"),
       project("postgres", [EVERY_STORE, "test/postgres/*.test.mjs"], "postgres"),
       project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer", NOT_POOLED),
+      project("mysql", [EVERY_STORE, "test/mysql/*.test.mjs"], "mysql"),
+      project("redis", [EVERY_STORE, "test/redis/*.test.mjs"], "redis", SQL_ONLY),
+      project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", SQL_ONLY),
       project("general", ["test/{unit,cli,package}/*.test.mjs"], "sqlite"),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
   },

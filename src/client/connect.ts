@@ -107,7 +107,7 @@ function engineSettings(options: ConnectOptions): EngineSettings & { plugins: Pl
   };
 }
 
-/** Opens `sqlite:FILE`, `memory:`, `postgres://...` or a `Store`. */
+/** Opens `sqlite:FILE`, `memory:`, `postgres://...`, `mysql://...`, `redis://...` or a `Store`. */
 export async function connect(store: string | Store, options: ConnectOptions = {}): Promise<Client> {
   return (await open(store, options)).client;
 }

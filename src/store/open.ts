@@ -2,7 +2,7 @@ import { AftercommitError } from "../model/errors.js";
 import { describe, isRecord } from "../model/options.js";
 import type { Store } from "./store.js";
 
-const FORMS = '"sqlite:shop.db", "memory:" or "postgres://user:password@host/database"';
+const FORMS = '"sqlite:shop.db", "memory:", "postgres://user:password@host/database", "mysql://..." or "redis://host"';
 
 /** Each store's code, and its driver, is loaded only when a URL asks for it. */
 export async function toStore(source: unknown): Promise<Store> {
@@ -12,6 +12,9 @@ export async function toStore(source: unknown): Promise<Store> {
     case "postgres":
     case "postgresql":
       return (await import("./postgres/index.js")).postgresStore(source as string);
+    case "redis":
+    case "rediss":
+      return (await import("./redis/index.js")).redisStore(source as string);
     case "sqlite":
     case "memory": {
       const [path = "", query] = rest.replace(/^\/\//, "").split(/\?(.*)/s);

@@ -6,7 +6,7 @@ import { join } from "node:path";
 
 const NOBODY = 65534;
 
-/** PostgreSQL and PgBouncer refuse to run as root. */
+/** PostgreSQL, PgBouncer and MySQL refuse to run as root. */
 export const runAs = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
 
 export function daemonFolder(name) {
@@ -17,16 +17,17 @@ export function daemonFolder(name) {
 
 /** Starts a server, and resolves to its `stop` once its log matches `ready`. */
 export async function startDaemon(program, args, { cwd, ready, stopSignal }) {
-  const child = spawn(program, args, { ...runAs, cwd, stdio: ["ignore", "ignore", "pipe"] });
+  const child = spawn(program, args, { ...runAs, cwd, stdio: ["ignore", "pipe", "pipe"] });
   const exited = once(child, "exit");
   const kill = () => child.kill(stopSignal);
   process.once("exit", kill);
   await new Promise((resolve, reject) => {
     let log = "";
-    child.stderr.on("data", (text) => {
+    const read = (text) => {
       log = (log + text).slice(-4000);
       if (ready.test(log)) resolve();
-    });
+    };
+    for (const output of [child.stdout, child.stderr]) output.on("data", read);
     exited.then(() => reject(new Error(`${program} ended early:\n${log}`)), reject);
   });
   return async () => {

@@ -1,17 +1,35 @@
 // Starts the servers that one project's tests share.
+import { findMysql, INSTALL_MARIADB, startMysql } from "./mysql-server.mjs";
 import { INSTALL_PGBOUNCER, startPgBouncer } from "./pgbouncer-server.mjs";
 import { startPostgres } from "./postgres-server.mjs";
 import { findProgram } from "./programs.mjs";
+import { INSTALL_REDIS, startCluster, startRedis } from "./redis-server.mjs";
+
+const redis = { name: "Redis", install: INSTALL_REDIS, find: () => findProgram("redis-server") };
+
+/** `find` is for a program that the machine may lack. */
+export const SERVERS = {
+  postgres: { start: () => startPostgres({ max_connections: 300 }) },
+  pgbouncer: {
+    name: "PgBouncer",
+    install: INSTALL_PGBOUNCER,
+    find: () => findProgram("pgbouncer"),
+    start: ({ postgres }) => startPgBouncer(findProgram("pgbouncer"), postgres.port),
+  },
+  mysql: { name: "MariaDB", install: INSTALL_MARIADB, find: findMysql, start: () => startMysql({ max_connections: 600 }) },
+  redis: { ...redis, start: () => startRedis() },
+  cluster: { ...redis, start: () => startCluster() },
+};
+
+const NEEDED = { sqlite: [], pgbouncer: ["postgres", "pgbouncer"], general: ["postgres", "mysql", "redis", "cluster"] };
 
 export default async function setup(project) {
-  const pooler = findProgram("pgbouncer");
   const servers = {};
-  if (project.name === "pgbouncer" && !pooler) {
-    console.warn(`PgBouncer is missing, so its tests cannot run. Install it with: ${INSTALL_PGBOUNCER}`);
-  } else if (project.name !== "sqlite") {
-    servers.postgres = await startPostgres({ max_connections: 300 });
-    if (project.name === "pgbouncer") servers.pgbouncer = await startPgBouncer(pooler, servers.postgres.port);
+  for (const kind of NEEDED[project.name] ?? [project.name]) {
+    const { name, install, find, start } = SERVERS[kind];
+    if (!find || find()) servers[kind] = await start(servers);
+    else console.warn(`${name} is missing, so its tests cannot run. Install it with: ${install}`);
   }
-  project.provide("urls", { postgres: servers.postgres?.url, pgbouncer: servers.pgbouncer?.url });
+  project.provide("urls", Object.fromEntries(Object.entries(servers).map(([kind, { url }]) => [kind, url])));
   return () => Promise.all(Object.values(servers).map((server) => server.destroy()));
 }

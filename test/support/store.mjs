@@ -1,11 +1,12 @@
 import { randomBytes } from "node:crypto";
-import { join } from "node:path";
 import { connect } from "aftercommit";
 import Database from "better-sqlite3";
+import { Cluster, Redis } from "ioredis";
+import mysql from "mysql2/promise";
 import pg from "pg";
 import { expect } from "vitest";
 
-/** One test's own installation: a file, or a schema on a shared server. */
+/** One test's own installation: a file, or a schema, database or prefix on a shared server. */
 export class TestStore {
   /** What its clients have logged, as `{ level, message }`. */
   logs = [];
@@ -13,13 +14,30 @@ export class TestStore {
   #frozenAt;
   #closers = [];
 
-  constructor(kind, folder, serverUrl) {
+  constructor(kind, path, serverUrl) {
     this.kind = kind;
     this.isSqlite = kind === "sqlite";
+    this.isMysql = kind === "mysql";
+    this.isPostgres = kind === "postgres" || kind === "pgbouncer";
+    this.isRedis = kind === "redis" || kind === "cluster";
     this.schema = `test_${randomBytes(6).toString("hex")}`;
-    this.path = join(folder, "store.db");
+    this.path = path;
     this.serverUrl = serverUrl;
-    this.url = this.isSqlite ? `sqlite:${this.path}` : `${serverUrl}?schema=${this.schema}`;
+    const place = this.isMysql ? `/${this.schema}` : this.isRedis ? `?prefix=${this.schema}:` : `?schema=${this.schema}`;
+    this.url = this.isSqlite ? `sqlite:${path}` : serverUrl + place;
+  }
+
+  async create() {
+    if (!this.isMysql) return this;
+    const connection = await mysql.createConnection(this.serverUrl);
+    await connection.query(`create database ${this.schema}`);
+    await connection.end();
+    return this;
+  }
+
+  /** Its URL with one more parameter. */
+  urlWith(parameter) {
+    return `${this.url}${this.url.includes("?") ? "&" : "?"}${parameter}`;
   }
 
   /** Moves the store's clock for the clients that were connected with `{ clock: store.clock }`. */
@@ -46,7 +64,7 @@ export class TestStore {
   /** Writes `?` placeholders as the driver's, `{name}` as a table of the test, and `{queue.name}` as one of ours. */
   sql(text) {
     let count = 0;
-    const placed = this.isSqlite ? text : text.replaceAll("?", () => `$${++count}`);
+    const placed = this.isPostgres ? text.replaceAll("?", () => `$${++count}`) : text;
     const schema = this.isSqlite ? "" : `${this.schema}.`;
     return placed.replace(/\{(queue\.)?(\w+)\}/g, (_, ours, name) => `${schema}${ours ? "aftercommit_" : ""}${name}`);
   }
@@ -62,18 +80,38 @@ export class TestStore {
       };
       return { handle, query };
     }
+    if (this.isMysql) {
+      const typeCast = (field, next) => (/BLOB|STRING/.test(field.type) ? field.string("utf8") : next());
+      const handle = await mysql.createConnection({ uri: this.url, multipleStatements: true, typeCast });
+      handle.on("error", () => {});
+      this.onClose(() => handle.destroy());
+      const query = async (text, params) => {
+        const [rows] = await handle.query(this.sql(text), params);
+        return Array.isArray(rows) ? rows : [];
+      };
+      return { handle, query };
+    }
     const handle = new pg.Client(this.serverUrl).on("error", () => {});
     await handle.connect();
     this.onClose(() => handle.end());
     return { handle, query: async (text, params) => (await handle.query(this.sql(text), params)).rows };
   }
 
+  /** Every key of a Redis store, as `{ name, key, redis }`. `name` lacks the prefix and the partition. */
+  async keys() {
+    const redis = this.kind === "cluster" ? new Cluster([this.serverUrl]) : new Redis(this.serverUrl);
+    this.onClose(() => redis.disconnect());
+    await redis.ping();
+    const nodes = redis.isCluster ? redis.nodes("master") : [redis];
+    const keys = await Promise.all(nodes.map((node) => node.keys(`${this.schema}:*`)));
+    return keys.flat().map((key) => ({ name: key.replace(/^.*?\}/, ""), key, redis }));
+  }
+
   /** Makes a table `{effect}` without a key, so that an effect that happens twice shows. */
   async effects() {
-    const client = await this.connect();
-    const run = (text) => client.transaction((tx) => tx.query(this.sql(text)));
-    await run("create table {effect} (value text not null)");
+    await this.connect();
     const reader = await this.driver();
+    await reader.query("create table {effect} (value text not null)");
     return {
       add: (tx, value) => tx.query(this.sql("insert into {effect} values (?)"), [String(value)]),
       all: async () => (await reader.query("select value from {effect} order by value")).map((row) => row.value),
@@ -84,8 +122,11 @@ export class TestStore {
   async untilLockWait() {
     if (this.isSqlite) return;
     const { query } = await this.driver();
-    const waiting = "select from pg_stat_activity where wait_event_type = 'Lock' and strpos(query, ?) > 0";
-    await expect.poll(() => query(waiting, [this.schema])).not.toHaveLength(0);
+    const waiting = this.isMysql
+      ? "select 1 from information_schema.innodb_trx where trx_state = 'LOCK WAIT' and instr(trx_query, ?) > 0"
+      : "select from pg_stat_activity where wait_event_type = 'Lock' and strpos(query, ?) > 0";
+    // InnoDB refreshes its list only after a tenth of a second in which nobody has read it.
+    await expect.poll(() => query(waiting, [this.schema]), { interval: this.isMysql ? 150 : 20 }).not.toHaveLength(0);
   }
 
   warnings() {

@@ -2,8 +2,8 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { test as base, expect, inject } from "vitest";
-import { INSTALL_PGBOUNCER } from "./pgbouncer-server.mjs";
 import { missing } from "./programs.mjs";
+import { SERVERS } from "./servers.mjs";
 import { TestStore } from "./store.mjs";
 
 export { deferred } from "../../dist/async/deferred.js";
@@ -16,15 +16,22 @@ export const test = base.extend({
     await use(folder);
     rmSync(folder, { recursive: true, force: true });
   },
-  store: async ({ folder, skip }, use) => {
-    const kind = inject("store");
-    if (kind === "pgbouncer" && !inject("urls").pgbouncer) missing(skip, "PgBouncer", INSTALL_PGBOUNCER);
-    const store = new TestStore(kind, folder, inject("urls")[kind]);
-    await use(store);
-    await store.close();
+  /** Makes another store of a kind, on the shared server or on the one at `url`. */
+  newStore: async ({ folder, skip }, use) => {
+    const stores = [];
+    await use(async (kind, url = inject("urls")[kind]) => {
+      if (SERVERS[kind] && !url) missing(skip, SERVERS[kind].name, SERVERS[kind].install);
+      stores.push(new TestStore(kind, join(folder, stores.length > 0 ? `${stores.length}.db` : "store.db"), url));
+      return stores.at(-1).create();
+    });
+    for (const store of stores.reverse()) await store.close();
   },
+  store: async ({ newStore }, use) => use(await newStore(inject("store"))),
   client: async ({ store }, use) => use(await store.connect({ clock: store.clock })),
 });
+
+/** For what needs a transaction or the tables, which Redis has not. */
+export const sqlTest = test.skipIf(["redis", "cluster"].includes(inject("store")));
 
 /** Resolves to the client's next `count` events of one name. */
 export function events(client, name, count = 1) {

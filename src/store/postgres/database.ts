@@ -6,7 +6,8 @@ import { formatDuration } from "../../model/time.js";
 import type { StoreSettings } from "../store.js";
 import { Connection } from "./connection.js";
 import type { PostgresPool } from "./driver.js";
-import { type Effect, isConflict, translate, unavailable } from "./errors.js";
+import { type Effect, unavailable } from "../errors.js";
+import { isConflict, translate } from "./errors.js";
 import type { Names } from "./names.js";
 
 const CONFLICT_TRIES = 10;

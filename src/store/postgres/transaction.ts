@@ -4,7 +4,8 @@ import { abortedError, SqlTransaction } from "../sql-transaction.js";
 import type { Connection } from "./connection.js";
 import type { Database } from "./database.js";
 import type { PostgresReply } from "./driver.js";
-import { type Effect, isInFailedTransaction, translate, unavailable } from "./errors.js";
+import { type Effect, unavailable } from "../errors.js";
+import { isInFailedTransaction, translate } from "./errors.js";
 
 /** How long a rollback waits behind a statement that nobody awaits any more, and that keeps its locks. */
 const ROLLBACK_TIME = 100;

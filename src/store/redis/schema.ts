@@ -20,9 +20,9 @@ end`,
 );
 
 /** `partitions` is 0 until the store is installed, and never changes after. */
-export async function readSchema(db: Database): Promise<SchemaVersion & { partitions: number }> {
+export async function readSchema(db: Database): Promise<{ version: SchemaVersion; partitions: number }> {
   const [installed = 0, lastBreaking = 0, partitions = 0] = (await db.run(READ, 0, {})).map(Number);
-  return { installed, lastBreaking, latest: LATEST, partitions };
+  return { version: { installed, lastBreaking, latest: LATEST }, partitions };
 }
 
 export async function migrate(db: Database): Promise<void> {

@@ -124,6 +124,11 @@ export const JOBS: Cases = {
 
   async "an enqueue and a settlement commit and roll back with their transaction"(rig) {
     const { backend } = rig;
+    if (!backend.hasTransactions) {
+      const refusal = { code: "INVALID_TRANSACTION" };
+      await rejects(backend.transaction(async () => {}), refusal);
+      return rejects(backend.enqueue([newJob()], { query: async () => [] }), refusal);
+    }
     await rig.add({});
     const [job] = await rig.claim();
     const settling = { followUps: [newJob({ queue: "next" })] };
