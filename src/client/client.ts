@@ -205,6 +205,11 @@ export class Client {
     ) as Outboxed<Service>;
   }
 
+  /** False on Redis, where `transaction`, `job.transaction` and `tx` are errors. */
+  get hasTransactions(): boolean {
+    return this.#engine.backend.hasTransactions;
+  }
+
   /** Commits when the function returns, and rolls back when it throws. */
   async transaction<Result>(run: (tx: Transaction) => Result, options?: never): Promise<Awaited<Result>> {
     checkFunction(run, "fn");

@@ -1,9 +1,7 @@
 import { existsSync } from "node:fs";
 import { join } from "node:path";
-import { inject } from "vitest";
 import { test } from "../support/cli.mjs";
 import { freePort } from "../support/ports.mjs";
-import { TestStore } from "../support/store.mjs";
 import { bulk, expect, untilStats } from "../support/test.mjs";
 
 test.concurrent.for([
@@ -93,9 +91,8 @@ test.for([
   });
 });
 
-test("doctor names a transaction that holds back vacuum", async ({ cli, folder, store: owner }) => {
-  const store = new TestStore("postgres", folder, inject("urls").postgres);
-  owner.onClose(() => store.close());
+test("doctor names a transaction that holds back vacuum", async ({ cli, newStore }) => {
+  const store = await newStore("postgres");
   const finding = async () =>
     (await cli.json("doctor", "--store", store.url)).findings.find(({ check }) => check === "old transactions");
   expect((await finding()).status).toBe("ok");

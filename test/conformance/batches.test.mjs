@@ -9,6 +9,7 @@ import {
   expect,
   payloads,
   range,
+  sqlTest,
   test,
   untilStats,
 } from "../support/test.mjs";
@@ -101,7 +102,7 @@ test.for([
   expect((await errorOf(() => kept[4].fail(new Error("too late")))).code).toBe("TRANSACTION_FINISHED");
 });
 
-test("one transaction commits the writes and every job's outcome", async ({ client, store }) => {
+sqlTest("one transaction commits the writes and every job's outcome", async ({ client, store }) => {
   const effects = await store.effects();
   const results = await client.enqueueMany(slow, bulk(3));
   const committed = deferred();
@@ -119,7 +120,7 @@ test("one transaction commits the writes and every job's outcome", async ({ clie
   expect(await fates(await store.connect(), results)).toEqual(await committed.promise);
 });
 
-test("a transaction that rolls back leaves no job done", async ({ client, store }) => {
+sqlTest("a transaction that rolls back leaves no job done", async ({ client, store }) => {
   const effects = await store.effects();
   const results = await client.enqueueMany(slow, bulk(2));
   client.workBatch(slow, (batch) =>
@@ -142,12 +143,13 @@ test.for(["heeds", "ignores"])(
     client.workBatch(slow, async (batch) => {
       if (batch.jobs.length === 3) await operator.jobs.cancel(results[1].id);
       if (batch.jobs.length === 3 && manner === "heeds") throw await aborted(batch.signal);
+      if (!effects) return;
       await batch.transaction(async (tx) => {
         for (const job of batch.jobs) await effects.add(tx, job.payload);
       });
     });
     await expect.poll(() => fates(client, results)).toEqual(["done 0", "cancelled 0", "done 0"]);
-    expect(await effects.all()).toEqual(["0", "2"]);
+    if (effects) expect(await effects.all()).toEqual(["0", "2"]);
   },
 );
 
@@ -180,7 +182,8 @@ test("without `runs`, a call has one job of each order key", async ({ client }) 
 
 test.for(["with", "without"])(
   "a run %s a transaction ends at a failure, and goes on from there",
-  async (manner, { client, store }) => {
+  async (manner, { client, store, skip }) => {
+    if (manner === "with" && store.isRedis) skip("Redis has no transactions.");
     const effects = await store.effects();
     const results = await client.enqueueMany(slow, bulk(6, K));
     const calls = [];
@@ -200,7 +203,7 @@ test.for(["with", "without"])(
     await client.jobs.runNow(results[2].id);
     await untilStats(client, "q", { done: 6 });
     expect(calls).toEqual([[0, 1, 2, 3], [2], [3, 4, 5]]);
-    expect(await effects.all()).toEqual(manner === "with" ? range(6).map(String) : []);
+    if (manner === "with") expect(await effects.all()).toEqual(range(6).map(String));
   },
 );
 
@@ -215,7 +218,7 @@ test("when a run's handler throws, only the first job that is not done fails", a
   await expect.poll(() => fates(client, results)).toEqual(["done 0", "dead 1", "blocked 0"]);
 });
 
-test("when a run's transaction fails, the job that it had reached takes the blame", async ({ client, store }) => {
+sqlTest("when a run's transaction fails, the job that it had reached takes the blame", async ({ client, store }) => {
   const effects = await store.effects();
   const queue = defineQueue("q", { retry: { attempts: 1 } });
   const results = await client.enqueueMany(queue, bulk(4, K));
@@ -231,7 +234,7 @@ test("when a run's transaction fails, the job that it had reached takes the blam
   expect(await effects.all()).toEqual(["0", "1"]);
 });
 
-test.for(["swallows the end of its run", "fails a job after a later one is done"])(
+sqlTest.for(["swallows the end of its run", "fails a job after a later one is done"])(
   "nothing commits out of order if a handler %s",
   async (misuse, { client, store }) => {
     const effects = await store.effects();

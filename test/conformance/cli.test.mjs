@@ -56,10 +56,11 @@ test("migrate checks, prints and installs, and doctor follows it", async ({ cli,
     status: 1,
     stderr: expect.stringContaining("SCHEMA_OUTDATED"),
   });
-  expect((await cli("migrate", "--print")).stdout).toContain("create table");
+  const { stdout, stderr } = await cli("migrate", "--print");
+  expect(stdout + stderr).toContain(store.isRedis ? "no SQL to print" : "create table");
   const wakeups = store.kind === "pgbouncer" ? "warning" : "ok";
   expect(await statuses()).toMatchObject({ connection: "ok", schema: "warning", "wake-ups": wakeups });
   expect(await cli.json("migrate")).toEqual({ from: 0, version: 1 });
   expect((await cli("migrate", "--check")).status).toBe(0);
-  expect((await cli.json("migrate", "--print")).sql).toBe("");
+  if (!store.isRedis) expect((await cli.json("migrate", "--print")).sql).toBe("");
 });

@@ -14,10 +14,11 @@ function worker({ client, defineQueue, send, insertEffect, lease }) {
     const drawn = await job.step("draw", Math.random);
     await pause(job.payload.pause);
     await job.handOver("next", [job.id, drawn]);
-    await job.transaction(async (tx) => {
-      await tx.query(insertEffect, [job.payload.order]);
+    const finish = async (tx) => {
+      await tx?.query(insertEffect, [job.payload.order]);
       if (job.payload.flaky && job.attempt === 1) throw new Error("first try");
-    });
+    };
+    await (insertEffect ? job.transaction(finish) : finish());
   };
   const queue = defineQueue("q", { lease, retry: { attempts: Infinity, backoff: 10 } });
   client.work(queue, handler, { concurrency: 10 });
@@ -32,7 +33,7 @@ test(`each committed job has its effect, its hand-over and its completion once t
 }, async ({ store }) => {
   const effects = await store.effects();
   const client = await store.connect({ timeout: "30s" });
-  const args = { insertEffect: store.sql("insert into {effect} values (?)"), lease: LEASE };
+  const args = { insertEffect: effects && store.sql("insert into {effect} values (?)"), lease: LEASE };
   const everStarted = [];
   const start = () => everStarted[everStarted.push(startProcess(store, worker, args)) - 1];
   const workers = range(3).map(start);
@@ -41,14 +42,14 @@ test(`each committed job has its effect, its hand-over and its completion once t
   let producing = true;
   const produce = async (random) => {
     for (let batch = 0; producing; batch++) {
-      const rolledBack = random(4) === 0;
+      const rolledBack = random(4) === 0 && !store.isRedis;
       const payload = (n) => ({ order: `${batch}.${n}`, rolledBack, pause: random(120), flaky: random(10) === 0 });
       const jobs = range(10).map((n) => ({ payload: payload(n) }));
       const undo = new Error("undo");
       const completion = { queue: "completions", payload: batch, ifParentFails: "fail" };
       const place = (tx) =>
         client.enqueueBatch("q", jobs, { completion, tx }).then(() => rolledBack && Promise.reject(undo));
-      await client.transaction(place).then(
+      await store.transact(client, place).then(
         () => committed.push(...jobs.map((job) => job.payload.order)),
         (error) => expect(error).toBe(undo),
       );
@@ -75,10 +76,12 @@ test(`each committed job has its effect, its hand-over and its completion once t
   await producer;
 
   await untilStats(client, "q", { done: committed.length });
-  expect(await effects.all()).toEqual(committed.sort());
+  if (effects) expect(await effects.all()).toEqual(committed.sort());
   await untilStats(client, "completions", { ready: committed.length / 10 });
   await untilStats(client, "next", { ready: committed.length });
-  for (const [id, drawn] of await take(client, "next")) expect((await client.jobs.get(id)).steps[0].result).toBe(drawn);
+  const handedOver = await take(client, "next");
+  expect(new Set(handedOver.map(([id]) => id)).size).toBe(handedOver.length);
+  for (const [id, drawn] of handedOver) expect((await client.jobs.get(id)).steps[0].result).toBe(drawn);
   const messages = new Set(everStarted.flatMap((process) => process.messages));
   expect(messages).not.toContain("ran a rolled-back job");
   // Without a worker that woke to find its jobs gone, the run would show nothing about fencing.

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { defineQueue, PermanentError } from "aftercommit";
-import { bulk, errorOf, expect, payloads, range, take, test, untilStats } from "../support/test.mjs";
+import { bulk, errorOf, expect, payloads, range, sqlTest, take, test, untilStats } from "../support/test.mjs";
 
 const once = (more) => ({ dedup: { key: "k", ...more } });
 const outcomes = (results) => results.map((result) => result.outcome);
@@ -68,7 +68,7 @@ test("twins in one call, and in calls that share a commit, give one job", async 
   expect([await take(client, "q"), await take(client, "r")]).toEqual([[0, "plain"], [49]]);
 });
 
-test("a twin waits for an open transaction, and is created if that rolls back", async ({ client, store }) => {
+sqlTest("a twin waits for an open transaction, and is created if that rolls back", async ({ client, store }) => {
   const [first, second] = [await store.driver(), await store.connect()];
   for (const ending of ["rollback", "commit"]) {
     for (const way of ["alone", "in a transaction", "in bulk"]) {
@@ -86,38 +86,40 @@ test("a twin waits for an open transaction, and is created if that rolls back", 
   }
 });
 
-test("a transaction that cannot see its twin gets an error to retry, or goes on if the twin rolls back", async ({
-  client,
-  store,
-  skip,
-}) => {
-  if (store.isSqlite) skip("One writer at a time sees everything.");
-  const [first, second] = [await store.driver(), await store.driver()];
-  for (const ending of ["rollback", "commit"]) {
-    await first.query("begin");
-    await client.enqueue(ending, "first", { ...once(), tx: first.handle });
-    await second.query("begin isolation level repeatable read");
-    const added = client.enqueue(ending, "second", { ...once(), tx: second.handle }).catch((error) => error);
-    await store.untilLockWait();
-    await first.query(ending);
-    expect(await added).toMatchObject(ending === "commit" ? { code: "40001" } : { outcome: "created" });
-    await second.query("commit");
-    expect(await take(client, ending)).toEqual([ending === "commit" ? "first" : "second"]);
-  }
-});
+sqlTest(
+  "a transaction that cannot see its twin gets an error to retry, or goes on if the twin rolls back",
+  async ({ client, store, skip }) => {
+    if (store.isSqlite) skip("One writer at a time sees everything.");
+    const [first, second] = [await store.driver(), await store.driver()];
+    for (const ending of ["rollback", "commit"]) {
+      await first.query("begin");
+      await client.enqueue(ending, "first", { ...once(), tx: first.handle });
+      await second.query("begin isolation level repeatable read");
+      const added = client.enqueue(ending, "second", { ...once(), tx: second.handle }).catch((error) => error);
+      await store.untilLockWait();
+      await first.query(ending);
+      expect(await added).toMatchObject(ending === "commit" ? { code: "40001" } : { outcome: "created" });
+      await second.query("commit");
+      expect(await take(client, ending)).toEqual([ending === "commit" ? "first" : "second"]);
+    }
+  },
+);
 
-test("a key that stays held gives a bounded error, and holds up no other caller", async ({ client, store, skip }) => {
-  if (store.isSqlite) skip("An open transaction holds up every writer.");
-  const { handle, query } = await store.driver();
-  await query("begin");
-  await client.enqueue("q", "held", { ...once(), tx: handle });
-  const other = await store.connect({ timeout: "1s" });
-  const twin = errorOf(other.enqueue("q", "twin", once()));
-  await Promise.all([other.enqueue("q", "plain"), other.enqueue("q", "free", once({ key: "l" }))]);
-  expect(await twin).toMatchObject({ code: "STORE_BUSY", message: expect.stringContaining("dedup key") });
-  await query("rollback");
-  expect(await take(client, "q")).toEqual(["plain", "free"]);
-});
+sqlTest(
+  "a key that stays held gives a bounded error, and holds up no other caller",
+  async ({ client, store, skip }) => {
+    if (store.isSqlite) skip("An open transaction holds up every writer.");
+    const { handle, query } = await store.driver();
+    await query("begin");
+    await client.enqueue("q", "held", { ...once(), tx: handle });
+    const other = await store.connect({ timeout: "1s" });
+    const twin = errorOf(other.enqueue("q", "twin", once()));
+    await Promise.all([other.enqueue("q", "plain"), other.enqueue("q", "free", once({ key: "l" }))]);
+    expect(await twin).toMatchObject({ code: "STORE_BUSY", message: expect.stringContaining("dedup key") });
+    await query("rollback");
+    expect(await take(client, "q")).toEqual(["plain", "free"]);
+  },
+);
 
 test("each key's last payload runs, when four producers debounce while handlers consume", async ({ client, store }) => {
   const ran = new Set();
@@ -127,7 +129,7 @@ test("each key's last payload runs, when four producers debounce while handlers 
     const results = [];
     for (const n of range(100)) {
       const add = (tx) => producer.enqueue("q", `${name}.${n}`, { dedup: { key: `k${n % 10}`, mode: "replace" }, tx });
-      results.push({ payload: `${name}.${n}`, ...(await (n % 3 ? add() : producer.transaction(add))) });
+      results.push({ payload: `${name}.${n}`, ...(await (n % 3 ? add() : store.transact(producer, add))) });
     }
     return results;
   };
@@ -162,6 +164,20 @@ test("a twin of a running job, its retry and a redrive all run, beside other key
   expect(await take(client, "q")).toEqual(["A", "D"]);
 });
 
+async function leftInTables(store) {
+  const { query } = await store.driver();
+  const select =
+    "select dedup.key as name from {queue.dedup} dedup union all select 'spent' from {queue.spending} order by 1";
+  return async () => (await query(select)).map((row) => row.name);
+}
+
+async function leftInRedis(store) {
+  const ledgers = (await store.keys()).filter(({ name }) => name === "dedup" || name === "spending");
+  const namesIn = async ({ name, key, redis }) =>
+    (await redis.zrange(key, 0, -1)).map((entry) => (name === "dedup" ? entry.split("\x1f")[2] : "spent"));
+  return async () => (await Promise.all(ledgers.map(namesIn))).flat().sort();
+}
+
 test("keys and spent rates are pruned once they hold nothing, and go with their queue", async ({ client, store }) => {
   const queue = defineQueue("q", { limit: { rate: { max: 9, per: "1m" } } });
   const keys = { short: "1m", long: "30d", finished: undefined };
@@ -171,11 +187,7 @@ test("keys and spent rates are pruned once they hold nothing, and go with their 
   );
   await take(client, queue);
   await client.enqueue(queue, 0, once({ key: "waiting" }));
-  const { query } = await store.driver();
-  const left = async () =>
-    (await query("select key from {queue.dedup} union all select 'spent' from {queue.spending} order by 1")).map(
-      (row) => row.key,
-    );
+  const left = await (store.isRedis ? leftInRedis : leftInTables)(store);
   expect(await left()).toEqual(["finished", "long", "short", "spent", "waiting"]);
   store.advance(86_400_000);
   (await store.connect({ clock: store.clock })).work("other", () => {});

@@ -1,7 +1,7 @@
 import { defineQueue } from "aftercommit";
 import * as v from "valibot";
 import { z } from "zod";
-import { bulk, errorOf, expect, NO_JOBS, range, test, untilStats } from "../support/test.mjs";
+import { bulk, errorOf, expect, NO_JOBS, range, sqlTest, test, untilStats } from "../support/test.mjs";
 
 const payloadsOf = (jobs) => jobs.map((job) => job.payload);
 
@@ -53,13 +53,13 @@ async function refuseInStore(store, payload) {
   );
 }
 
-test("enqueueMany stores nothing if the store refuses a late row", async ({ client, store }) => {
+sqlTest("enqueueMany stores nothing if the store refuses a late row", async ({ client, store }) => {
   await refuseInStore(store, 4500);
   expect((await errorOf(client.enqueueMany("q", bulk(5000)))).code).toBe("STORE_ERROR");
   expect(await client.stats("q")).toEqual(NO_JOBS);
 });
 
-test("a row that the store refuses does not fail those that share its commit", async ({ client, store }) => {
+sqlTest("a row that the store refuses does not fail those that share its commit", async ({ client, store }) => {
   await refuseInStore(store, 7);
   const results = await Promise.allSettled(range(20).map((n) => client.enqueue("q", n)));
   expect(range(20).filter((n) => results[n].status === "rejected")).toEqual([7]);
@@ -118,9 +118,9 @@ test.for([
   ["zod", z.object({ orderId: z.number() })],
   ["valibot", v.object({ orderId: v.number() })],
   ["asynchronous zod", z.object({ orderId: z.number() }).refine(async () => true)],
-])("a %s schema refuses a payload before it touches the transaction", async ([, schema], { client }) => {
+])("a %s schema refuses a payload before it touches the transaction", async ([, schema], { client, store }) => {
   const queue = defineQueue("q", { schema });
-  await client.transaction(async (tx) => {
+  await store.transact(client, async (tx) => {
     const error = await errorOf(client.enqueue(queue, { orderId: "1" }, { tx }));
     expect(error).toMatchObject({ code: "INVALID_PAYLOAD", field: "payload.orderId" });
     await client.enqueue(queue, { orderId: 2 }, { tx });

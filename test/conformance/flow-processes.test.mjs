@@ -2,9 +2,9 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { startProcess } from "../support/processes.mjs";
-import { expect, range, seeded, test, untilStats } from "../support/test.mjs";
+import { expect, range, seeded, take, test, untilStats } from "../support/test.mjs";
 
-async function worker({ client, defineQueue, send, log, options, inRuns, insertEffect }) {
+async function worker({ client, defineQueue, send, log, options, inRuns, insertEffect, handsOver }) {
   const { appendFileSync } = process.getBuiltinModule("node:fs");
   const note = (kind, { payload }) =>
     appendFileSync(log, `${JSON.stringify({ kind, pid: process.pid, ...payload })}\n`);
@@ -13,17 +13,21 @@ async function worker({ client, defineQueue, send, log, options, inRuns, insertE
     await new Promise((resolve) => setTimeout(resolve, job.payload.pause));
     note("end", job);
   };
-  const effect = (tx, job) => tx.query(insertEffect, [job.payload.key, job.payload.n]);
+  const effect = (tx, { payload, handOver }) =>
+    handsOver
+      ? handOver("effects", payload, { orderKey: payload.key })
+      : tx.query(insertEffect, [payload.key, payload.n]);
+  const transact = (owner, write) => (handsOver ? write() : owner.transaction(write));
   const isFlaky = (job) => job.payload.flaky && job.attempt === 1;
   const queue = defineQueue("q", { retry: { attempts: Infinity, backoff: 5 }, ...options });
   const one = async (job) => {
     await work(job);
     if (isFlaky(job)) throw new Error("first try");
-    if (insertEffect) await job.transaction((tx) => effect(tx, job));
+    if (insertEffect) await transact(job, (tx) => effect(tx, job));
   };
   const run = async (batch) => {
     for (const job of batch.jobs) await work(job);
-    await batch.transaction(async (tx) => {
+    await transact(batch, async (tx) => {
       for (const job of batch.jobs) await (isFlaky(job) ? job.fail(new Error("first try")) : effect(tx, job));
     });
   };
@@ -69,7 +73,7 @@ test("four processes never exceed a limit or break an order", async ({ store, fo
   });
   for (const step of range(15)) {
     const add = (tx) => client.enqueueMany("q", jobs.slice(step * 20, step * 20 + 20), { tx });
-    await (step % 2 ? add() : client.transaction(add));
+    await (step % 2 ? add() : store.transact(client, add));
   }
   await untilStats(client, "q", { done: jobs.length });
 
@@ -91,11 +95,19 @@ test("four processes never exceed a limit or break an order", async ({ store, fo
 
 test("each key's effects commit once and in order, while processes are killed", async ({ store, folder }) => {
   const client = await store.connect({ timeout: "30s" });
-  const serial = store.isSqlite ? "integer" : "serial";
-  const run = (sql) => client.transaction((tx) => tx.query(store.sql(sql)));
-  await run(`create table {effect} (place ${serial} primary key, key text, n integer)`);
+  // On Redis the effect is a hand-over.
+  const handsOver = store.isRedis;
+  const { query } = handsOver ? {} : await store.driver();
+  await query?.(
+    `create table {effect} (place ${store.isSqlite ? "integer" : "serial"} primary key, name text, n integer)`,
+  );
   const log = join(folder, "log");
-  const args = { log, options: { lease: 400 }, insertEffect: store.sql("insert into {effect} (key, n) values (?, ?)") };
+  const args = {
+    log,
+    handsOver,
+    options: { lease: 400 },
+    insertEffect: store.sql("insert into {effect} (name, n) values (?, ?)"),
+  };
   const start = (place) => startProcess(store, worker, { ...args, inRuns: place === 0 });
   const workers = range(3).map(start);
 
@@ -122,8 +134,12 @@ test("each key's effects commit once and in order, while processes are killed", 
   }
   await untilStats(client, "q", { done: count });
 
-  const effects = await run("select key, n from {effect} order by key, place");
-  expect(effects).toEqual(effects.toSorted((a, b) => a.key.localeCompare(b.key) || a.n - b.n));
+  if (handsOver) await untilStats(client, "effects", { ready: 8, blocked: count - 8 });
+  const effects = handsOver
+    ? (await take(client, "effects", { runs: true })).map(({ key, n }) => ({ name: key, n }))
+    : await query("select name, n from {effect} order by place");
+  const byName = (a, b) => a.name.localeCompare(b.name);
+  expect(effects.toSorted(byName)).toEqual(effects.toSorted((a, b) => byName(a, b) || a.n - b.n));
   expect(effects.map(({ n }) => n).sort((a, b) => a - b)).toEqual(range(count));
   const { jobs } = await client.jobs.list("q", { limit: 1000 });
   expect(jobs.flatMap((job) => job.errors.map(({ code }) => code))).toContain("LEASE_LOST");

@@ -1,7 +1,19 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { defineQueue } from "aftercommit";
 import { startProcess } from "../support/processes.mjs";
-import { aborted, bulk, deferred, errorOf, expect, forever, next, range, test, untilStats } from "../support/test.mjs";
+import {
+  aborted,
+  bulk,
+  deferred,
+  errorOf,
+  expect,
+  forever,
+  next,
+  range,
+  sqlTest,
+  test,
+  untilStats,
+} from "../support/test.mjs";
 
 test("a killed worker's job returns after one lease, and a healthy job of many leases is left alone", async ({
   store,
@@ -83,23 +95,26 @@ test("a job that kills its process dies after a bounded number of crashes, and t
   expect((await client.stats("failed")).ready).toBe(1);
 });
 
-test("a timed-out handler keeps its job until it ends, and its late commit is refused", async ({ client, store }) => {
-  const effects = await store.effects();
-  const queue = defineQueue("q", { timeout: 500, retry: { attempts: 2, backoff: 0 } });
-  const steps = [];
-  const handler = async (job) => {
-    steps.push(`start ${job.attempt}`);
-    if (job.attempt > 1) return;
-    await aborted(job.signal);
-    // It stays busy for longer than another worker needs to poll.
-    await sleep(1500);
-    steps.push((await errorOf(job.transaction((tx) => effects.add(tx, "late")))).code);
-  };
-  for (const worker of [client, await store.connect()]) worker.work(queue, handler);
-  await client.jobs.wait((await client.enqueue(queue, 1)).id);
-  expect(steps).toEqual(["start 1", "JOB_TIMEOUT", "start 2"]);
-  expect(await effects.all()).toEqual([]);
-});
+sqlTest(
+  "a timed-out handler keeps its job until it ends, and its late commit is refused",
+  async ({ client, store }) => {
+    const effects = await store.effects();
+    const queue = defineQueue("q", { timeout: 500, retry: { attempts: 2, backoff: 0 } });
+    const steps = [];
+    const handler = async (job) => {
+      steps.push(`start ${job.attempt}`);
+      if (job.attempt > 1) return;
+      await aborted(job.signal);
+      // It stays busy for longer than another worker needs to poll.
+      await sleep(1500);
+      steps.push((await errorOf(job.transaction((tx) => effects.add(tx, "late")))).code);
+    };
+    for (const worker of [client, await store.connect()]) worker.work(queue, handler);
+    await client.jobs.wait((await client.enqueue(queue, 1)).id);
+    expect(steps).toEqual(["start 1", "JOB_TIMEOUT", "start 2"]);
+    expect(await effects.all()).toEqual([]);
+  },
+);
 
 test("a handler that never ends gives up its slot after abortGrace", async ({ client, store }) => {
   const queue = defineQueue("q", { timeout: 200, retry: { attempts: 1 } });

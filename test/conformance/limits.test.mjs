@@ -10,6 +10,7 @@ import {
   next,
   payloads,
   range,
+  sqlTest,
   take,
   test,
   untilStats,
@@ -89,7 +90,7 @@ test.for(["limit", "tenantLimit"])(
   },
 );
 
-test("a tenant whose job is locked by an open transaction gives up its turn", async ({ client, store, skip }) => {
+sqlTest("a tenant whose job is locked by an open transaction gives up its turn", async ({ client, store, skip }) => {
   if (store.isSqlite) skip("Nothing else happens while a transaction is open.");
   const queue = defineQueue("q", { fair: true });
   await client.receive(queue);

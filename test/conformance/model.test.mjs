@@ -41,14 +41,15 @@ const scenario = fc.record({
 });
 
 const STEPS = {
-  async enqueue({ client, queue, model }, { entries, tx }) {
+  async enqueue({ client, store, queue, model }, { entries, tx }) {
+    if (tx === "roll back" && store.isRedis) return;
     const jobs = entries.map((options) => ({ ...options, payload: ++model.payloads }));
     const undo = new Error("undo");
     const inside = (tx) => client.enqueueMany(queue, jobs, { tx });
     if (tx === "roll back") {
       return expect(client.transaction((tx) => inside(tx).then(() => Promise.reject(undo)))).rejects.toBe(undo);
     }
-    const results = await (tx ? client.transaction(inside) : inside(undefined));
+    const results = await (tx ? store.transact(client, inside) : inside(undefined));
     jobs.forEach((options, index) => {
       const [job, outcome] = model.enqueue(options);
       job.id ??= results[index].id;
@@ -138,7 +139,7 @@ test(`random mixes of flow control agree with the model (seed ${SEED})`, { timeo
     const retry = { attempts: 3, backoff: 200 };
     const queue = defineQueue(`q${++count}`, { fair, order: { dead }, retry });
     model = Object.assign(new QueueModel({ fair, dead, ...retry }, model.now), { payloads: 0 });
-    const world = { client, observer, queue, model, seen };
+    const world = { client, store, observer, queue, model, seen };
     await client.receive(queue);
     for (const [index, { kind, ...fields }] of steps.entries()) {
       await STEPS[kind](world, fields);

@@ -10,6 +10,7 @@ import {
   next,
   payloads,
   range,
+  sqlTest,
   take,
   test,
   untilStats,
@@ -161,34 +162,36 @@ const INTERLEAVINGS = Object.keys(ENDINGS).flatMap((ending) =>
   ["begin", "enqueue", "commit", "end"].map((step) => [ending, step]),
 );
 
-test("no wake-up is lost, however a key's job ends around the transaction that adds the next", async ({
-  client,
-  store,
-}) => {
-  const { handle, query } = await store.driver();
-  const levels = store.isSqlite ? ["immediate"] : ["isolation level read committed", "isolation level repeatable read"];
-  for (const [[ending, before], level] of INTERLEAVINGS.flatMap((one) => levels.map((level) => [one, level]))) {
-    const name = `${ending} before ${before}, ${level}`;
-    await client.enqueue(name, "A", K);
-    const [first] = await client.receive(name);
-    let ended;
-    const steps = {
-      begin: () => query(`begin ${level}`).then(() => query("select count(*) from {queue.job}")),
-      enqueue: () => client.enqueue(name, "B", { ...K, tx: handle }),
-      commit: () => query("commit"),
-      end: () => ended,
-    };
-    for (const [step, run] of Object.entries(steps)) {
-      if (step === before) ended = ENDINGS[ending](client, first);
-      // SQLite has one writer, so there the ending waits for an open transaction.
-      if (!store.isSqlite || step === "begin") await ended;
-      await run();
+sqlTest(
+  "no wake-up is lost, however a key's job ends around the transaction that adds the next",
+  async ({ client, store }) => {
+    const { handle, query } = await store.driver();
+    const levels = store.isSqlite
+      ? ["immediate"]
+      : ["isolation level read committed", "isolation level repeatable read"];
+    for (const [[ending, before], level] of INTERLEAVINGS.flatMap((one) => levels.map((level) => [one, level]))) {
+      const name = `${ending} before ${before}, ${level}`;
+      await client.enqueue(name, "A", K);
+      const [first] = await client.receive(name);
+      let ended;
+      const steps = {
+        begin: () => query(`begin ${level}`).then(() => query("select count(*) from {queue.job}")),
+        enqueue: () => client.enqueue(name, "B", { ...K, tx: handle }),
+        commit: () => query("commit"),
+        end: () => ended,
+      };
+      for (const [step, run] of Object.entries(steps)) {
+        if (step === before) ended = ENDINGS[ending](client, first);
+        // SQLite has one writer, so there the ending waits for an open transaction.
+        if (!store.isSqlite || step === "begin") await ended;
+        await run();
+      }
+      expect([name, await take(client, name)]).toEqual([name, ["B"]]);
     }
-    expect([name, await take(client, name)]).toEqual([name, ["B"]]);
-  }
-});
+  },
+);
 
-test.for(["commits", "rolls back"])(
+sqlTest.for(["commits", "rolls back"])(
   "a job added while job.transaction %s starts in its turn",
   async (ending, { client, store }) => {
     const [inside, release] = [deferred(), deferred()];
@@ -215,14 +218,14 @@ test.for(["commits", "rolls back"])(
   },
 );
 
-test("a job that is rolled back holds no key", async ({ client }) => {
+sqlTest("a job that is rolled back holds no key", async ({ client }) => {
   const undo = (tx) => client.enqueue("q", "undone", { ...K, tx }).then(() => Promise.reject(new Error("undo")));
   await errorOf(client.transaction(undo));
   await client.transaction((tx) => client.enqueue("q", "kept", { ...K, tx }));
   expect(await take(client, "q")).toEqual(["kept"]);
 });
 
-test.for(["commit", "rollback"])(
+sqlTest.for(["commit", "rollback"])(
   "a key's next job starts after the %s of a transaction that was replacing it",
   async (ending, { client, store, skip }) => {
     if (store.isSqlite) skip("Nothing else happens while a transaction is open.");

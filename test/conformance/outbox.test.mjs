@@ -1,5 +1,5 @@
 import { currentContext, defineQueue, withContext } from "aftercommit";
-import { deferred, errorOf, expect, NO_JOBS, next, test, untilStats } from "../support/test.mjs";
+import { deferred, errorOf, expect, NO_JOBS, next, sqlTest, test, untilStats } from "../support/test.mjs";
 
 class Mailer {
   #sent = [];
@@ -17,63 +17,66 @@ class Mailer {
   }
 }
 
-test("a call runs on the real object after its transaction commits, and never after a rollback", async ({
-  client,
-  store,
-}) => {
-  const real = new Mailer();
-  real.failures = 1;
-  const undone = client.transaction(async () => {
-    // A twin that is first made inside a transaction joins it too.
-    await client.outboxed(real, { work: false }).send("undone");
-    throw new Error("no");
-  });
-  await errorOf(undone);
-  const mailer = await client.outboxed(real, { retry: { backoff: 0 } });
-  const { id } = await client.transaction(async () => {
-    const result = await mailer.send("ann", undefined, { cc: null }, undefined);
-    expect(await client.stats("outbox.Mailer")).toEqual(NO_JOBS);
-    return result;
-  });
-  await client.jobs.wait(id);
-  expect([real.sent, (await client.jobs.get(id)).attempt]).toStrictEqual([[["ann", undefined, { cc: null }]], 2]);
-  expect(store.warnings()).not.toContain("result");
-});
+sqlTest(
+  "a call runs on the real object after its transaction commits, and never after a rollback",
+  async ({ client, store }) => {
+    const real = new Mailer();
+    real.failures = 1;
+    const undone = client.transaction(async () => {
+      // A twin that is first made inside a transaction joins it too.
+      await client.outboxed(real, { work: false }).send("undone");
+      throw new Error("no");
+    });
+    await errorOf(undone);
+    const mailer = await client.outboxed(real, { retry: { backoff: 0 } });
+    const { id } = await client.transaction(async () => {
+      const result = await mailer.send("ann", undefined, { cc: null }, undefined);
+      expect(await client.stats("outbox.Mailer")).toEqual(NO_JOBS);
+      return result;
+    });
+    await client.jobs.wait(id);
+    expect([real.sent, (await client.jobs.get(id)).attempt]).toStrictEqual([[["ann", undefined, { cc: null }]], 2]);
+    expect(store.warnings()).not.toContain("result");
+  },
+);
 
-test("a call joins job.transaction, or the transaction that it is given, or commits alone", async ({
-  client,
-  store,
-}) => {
-  const mailer = client.outboxed(new Mailer(), { work: false });
-  await client.enqueue("q", 1);
-  client.work("q", (job) => job.transaction(() => mailer.send("undone").then(() => job.snooze("1h"))));
-  await next(client, "snoozed");
-  const { handle, query } = await store.driver();
-  await query("begin");
-  await mailer.$with({ tx: handle }).send("undone");
-  await query("rollback");
-  await mailer.send("alone");
-  expect((await client.jobs.list("outbox.Mailer")).jobs).toMatchObject([
-    { payload: { method: "send", args: ["alone"] } },
-  ]);
-});
+sqlTest(
+  "a call joins job.transaction, or the transaction that it is given, or commits alone",
+  async ({ client, store }) => {
+    const mailer = client.outboxed(new Mailer(), { work: false });
+    await client.enqueue("q", 1);
+    client.work("q", (job) => job.transaction(() => mailer.send("undone").then(() => job.snooze("1h"))));
+    await next(client, "snoozed");
+    const { handle, query } = await store.driver();
+    await query("begin");
+    await mailer.$with({ tx: handle }).send("undone");
+    await query("rollback");
+    await mailer.send("alone");
+    expect((await client.jobs.list("outbox.Mailer")).jobs).toMatchObject([
+      { payload: { method: "send", args: ["alone"] } },
+    ]);
+  },
+);
 
-test("a twin that is first made inside job.transaction never stores a call that was rolled back", async ({ store }) => {
-  const client = await store.connect({ timeout: 1000 });
-  const { id } = await client.enqueue("q", 1);
-  let mailer;
-  client.work(defineQueue("q", { retry: { backoff: 0 } }), (job) =>
-    job.transaction(async () => {
-      mailer ??= client.outboxed(new Mailer(), { work: false });
-      await mailer.send(job.attempt);
-      if (job.attempt === 1) throw new Error("no");
-    }),
-  );
-  await client.jobs.wait(id);
-  expect((await client.jobs.list("outbox.Mailer")).jobs).toMatchObject([{ payload: { args: [2] } }]);
-});
+sqlTest(
+  "a twin that is first made inside job.transaction never stores a call that was rolled back",
+  async ({ store }) => {
+    const client = await store.connect({ timeout: 1000 });
+    const { id } = await client.enqueue("q", 1);
+    let mailer;
+    client.work(defineQueue("q", { retry: { backoff: 0 } }), (job) =>
+      job.transaction(async () => {
+        mailer ??= client.outboxed(new Mailer(), { work: false });
+        await mailer.send(job.attempt);
+        if (job.attempt === 1) throw new Error("no");
+      }),
+    );
+    await client.jobs.wait(id);
+    expect((await client.jobs.list("outbox.Mailer")).jobs).toMatchObject([{ payload: { args: [2] } }]);
+  },
+);
 
-test("a call that outlives its transaction is refused", async ({ client }) => {
+sqlTest("a call that outlives its transaction is refused", async ({ client }) => {
   const mailer = client.outboxed(new Mailer());
   const ended = deferred();
   const { late } = await client.transaction(() => ({ late: ended.promise.then(() => mailer.send("late")) }));

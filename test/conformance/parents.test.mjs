@@ -9,6 +9,7 @@ import {
   next,
   range,
   seeded,
+  sqlTest,
   take,
   test,
   untilStats,
@@ -18,7 +19,7 @@ const ids = (results) => results.map(({ id }) => id);
 const kill = (delivery) => delivery.nack({ error: new PermanentError("no stock") });
 const stateOf = async (client, id) => (await client.jobs.get(id))?.state;
 
-test("a job waits for parents in other queues, and reads their results in order", async ({ client }) => {
+test("a job waits for parents in other queues, and reads their results in order", async ({ client, store }) => {
   const a = await client.enqueue("a", 1);
   const b = await client.enqueue("b", 2);
   const child = await client.enqueue("c", 0, { after: [b.id, a.id, b.id] });
@@ -28,7 +29,7 @@ test("a job waits for parents in other queues, and reads their results in order"
     state: "blocked",
     reasons: [{ kind: "parent", parent: { id: b.id, state: "ready" }, count: 1 }],
   });
-  client.work("b", (job) => job.transaction(() => "paid"));
+  client.work("b", (job) => store.transact(job, () => "paid"));
   expect(await client.jobs.wait(child.id)).toEqual([
     ["b", "done", "paid"],
     ["a", "done", { total: 10 }],
@@ -145,20 +146,23 @@ test("a result outlasts its job's retention and deletion, and goes with the last
   const last = defineQueue("b", { retention: "none" });
   const other = await store.connect({ clock: store.clock });
   other.work(last, () => {});
-  const { query } = await store.driver();
-  const left =
-    "select id from {queue.remains} union all select child from {queue.dependency} union all select job_id from {queue.job_note}";
   await next(other, "done");
+  const { query } = store.isRedis ? {} : await store.driver();
+  const links =
+    "select id from {queue.remains} union all select child from {queue.dependency} union all select job_id from {queue.job_note}";
+  const keys = async () =>
+    (await store.keys()).filter(({ name }) => !/^(schema|sequence|record|stamps|lapses|floors|receipts)/.test(name));
+  const left = store.isRedis ? async () => (await keys()).map(({ name }) => name) : () => query(links);
   await other.receive("wakes the pruner");
-  await expect.poll(() => query(left)).toEqual([]);
+  await expect.poll(left).toEqual([]);
   expect(await client.stats("b")).toEqual(NO_JOBS);
 });
 
-test("an unknown parent, a cycle or a bad job is refused before anything is written", async ({ client }) => {
+test("an unknown parent, a cycle or a bad job is refused before anything is written", async ({ client, store }) => {
   const typed = defineQueue("q", { schema: z.number() });
   const job = (...after) => ({ queue: "q", payload: 1, after });
   const { id } = await client.enqueue("other", 1);
-  await client.transaction(async (tx) => {
+  await store.transact(client, async (tx) => {
     const many = (after) => client.enqueueMany("q", [...bulk(2500), { payload: 1, after }], { tx });
     const flow = (jobs) => client.enqueueWorkflow(jobs, { tx });
     for (const [call, message] of [
@@ -189,7 +193,7 @@ test("an unknown parent, a cycle or a bad job is refused before anything is writ
   expect(await client.stats("q")).toEqual(NO_JOBS);
 });
 
-test("a parent and its child can share a transaction of the driver's own", async ({ client, store }) => {
+sqlTest("a parent and its child can share a transaction of the driver's own", async ({ client, store }) => {
   const { handle, query } = await store.driver();
   for (const ending of ["rollback", "commit"]) {
     await query("begin");
@@ -204,7 +208,7 @@ test("a parent and its child can share a transaction of the driver's own", async
   ]);
 });
 
-test.for(["read committed", "repeatable read"])(
+sqlTest.for(["read committed", "repeatable read"])(
   "a child in an open transaction holds no parent up, and starts whichever commits first (%s)",
   async (isolation, { client, store, skip }) => {
     if (store.isSqlite) skip("One writer leaves no such interleaving.");
@@ -239,18 +243,21 @@ test.for(["read committed", "repeatable read"])(
   },
 );
 
-test("a child is not lost while its parent's end is written and not yet committed", async ({ client, store, skip }) => {
-  if (store.isSqlite) skip("One writer leaves no such interleaving.");
-  const { id } = await client.enqueue("a", 1);
-  await client.receive("a");
-  const { query } = await store.driver();
-  await query("begin");
-  await query(`call {queue.finish}(null, array[${id}::bigint], 1, true, null)`);
-  await client.enqueue("b", "child", { after: [id] });
-  expect(await take(client, "b")).toEqual([]);
-  await query("commit");
-  expect(await take(client, "b")).toEqual(["child"]);
-});
+sqlTest(
+  "a child is not lost while its parent's end is written and not yet committed",
+  async ({ client, store, skip }) => {
+    if (store.isSqlite) skip("One writer leaves no such interleaving.");
+    const { id } = await client.enqueue("a", 1);
+    await client.receive("a");
+    const { query } = await store.driver();
+    await query("begin");
+    await query(`call {queue.finish}(null, array[${id}::bigint], 1, true, null)`);
+    await client.enqueue("b", "child", { after: [id] });
+    expect(await take(client, "b")).toEqual([]);
+    await query("commit");
+    expect(await take(client, "b")).toEqual(["child"]);
+  },
+);
 
 test("a batch has progress, and its completion job runs once, also after failures", async ({ client }) => {
   const completion = { queue: "report", payload: "all" };
@@ -285,14 +292,14 @@ test("in a random graph that grows while several clients work it, each job start
     worker.work(["a", "b"], (job) => {
       early.push(...job.payload.filter((parent) => !ended.has(parent)));
       ended.add(job.id);
-      if (random(2)) return job.transaction(() => {});
+      if (random(2)) return store.transact(job, () => {});
     });
   }
   const made = [];
   for (const _ of range(120)) {
     const after = range(Math.min(made.length, random(4))).map(() => made.at(-1 - random(Math.min(made.length, 12))));
     const enqueue = (tx) => client.enqueue(random(2) ? "a" : "b", after, { after, tx });
-    made.push((await (random(2) ? enqueue() : client.transaction(enqueue))).id);
+    made.push((await (random(2) ? enqueue() : store.transact(client, enqueue))).id);
   }
   await Promise.all(made.map((id) => client.jobs.wait(id)));
   expect(early).toEqual([]);

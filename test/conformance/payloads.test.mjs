@@ -33,7 +33,7 @@ test("names stay text, and differ by case", async ({ client }) => {
   expect((await client.queues.list()).map((queue) => queue.name)).toEqual(names.toSorted());
 });
 
-test("bad input is refused by name, and leaves the transaction usable", async ({ client }) => {
+test("bad input is refused by name, and leaves the transaction usable", async ({ client, store }) => {
   const circular = { inner: {} };
   circular.inner.back = circular;
   const deep = range(101).reduce((inner) => [inner], 0);
@@ -57,7 +57,7 @@ test("bad input is refused by name, and leaves the transaction usable", async ({
     [1, { headers: { n: 1 } }, "INVALID_OPTION", "headers.n"],
     [1, { priorty: 1 }, "UNKNOWN_OPTION", "priorty"],
   ];
-  await client.transaction(async (tx) => {
+  await store.transact(client, async (tx) => {
     for (const [payload, options, code, field] of cases) {
       const error = await errorOf(client.enqueue("q", payload, { ...options, tx }));
       expect([error.code, error.field]).toEqual([code, field]);
@@ -110,8 +110,8 @@ test("a result that cannot be stored does not run the work again", async ({ clie
 });
 
 test("a payload that was damaged in the store dies alone, and can still be listed", async ({ client, store }) => {
-  await client.enqueueMany("q", [{ payload: 1 }, { payload: 2 }]);
-  await (await store.driver()).query("update {queue.job} set payload = '{oops' where payload = '1'");
+  const [{ id }] = await client.enqueueMany("q", [{ payload: 1 }, { payload: 2 }]);
+  await store.damage("payload", id, () => "{oops");
   client.work("q", () => {});
   await untilStats(client, "q", { done: 1, dead: 1 });
   expect((await client.jobs.list("q", { state: "dead" })).jobs).toMatchObject([{ payload: "{oops" }]);

@@ -48,7 +48,7 @@ test("a hook's veto stops the whole call, by whichever way the job comes", async
     () => client.enqueueMany("q", [{ payload: 1 }, { payload: "before" }]),
     () => client.publish("t", "before"),
     () => client.enqueueWorkflow({ a: { queue: "q", payload: 1 }, b: { queue: "q", payload: "before" } }),
-    () => client.transaction((tx) => client.enqueue("q", "after", { tx })),
+    ...(store.isRedis ? [] : [() => client.transaction((tx) => client.enqueue("q", "after", { tx }))]),
   ]) {
     expect(await errorOf(call)).toBe(veto);
   }
@@ -215,10 +215,15 @@ test("encrypted values are nowhere in the tables, and read as ever through the c
     "top secret",
   ]);
   expect((await errorOf((await store.connect()).jobs.wait(id))).code).toBe("UNREADABLE_PAYLOAD");
-  const { query } = await store.driver();
   const tables = [];
-  for (const name of ["job", "record", ...(store.isSqlite ? [] : ["history"])]) {
-    tables.push(await query(`select * from {queue.${name}}`));
+  if (store.isRedis) {
+    for (const { key, redis } of await store.keys())
+      if ((await redis.type(key)) === "hash") tables.push(await redis.hvals(key));
+  } else {
+    const { query } = await store.driver();
+    for (const name of ["job", "record", ...(store.isPostgres ? ["history"] : [])]) {
+      tables.push(await query(`select * from {queue.${name}}`));
+    }
   }
   expect(JSON.stringify(tables)).toContain("cencryption:");
   expect(JSON.stringify(tables)).not.toMatch(/top secret|dG9wIHNlY3JldA/);

@@ -180,9 +180,8 @@ test("a bad zone in the store is flagged, and the other schedules run", async ({
   for (const name of ["bad", "garbled", "good"])
     await first.schedule(name, { queue: name, cron: "0 * * * *", timezone: "Asia/Tokyo" });
   await first.close();
-  const { query } = await store.driver();
-  await query("update {queue.record} set value = replace(value, 'Asia/Tokyo', 'Mars/Olympus') where name = 'bad'");
-  await query("update {queue.record} set value = '{' where name = 'garbled'");
+  await store.damage("schedule", "bad", (value) => value.replace("Asia/Tokyo", "Mars/Olympus"));
+  await store.damage("schedule", "garbled", () => "{");
   client.work("other", () => {});
   await pass(client, store, HOUR);
   expect(await client.schedules.list()).toMatchObject([

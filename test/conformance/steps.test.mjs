@@ -100,13 +100,14 @@ test.for([
   ["a hand-over that nobody awaits", (job) => void job.handOver("next", 1n), "a BigInt"],
   ["a hand-over with dedup", (job) => job.handOver("next", 1, { dedup: { key: "k" } }), 'no option "dedup"'],
   ["pages without a schedule", (job) => job.paginate(() => ({ cursor: 1 })), "for a schedule's jobs"],
-])("%s fails the job with its cause", async ([, handler, message], { client }) => {
+])("%s fails the job with its cause", async ([name, handler, message], { client, store, skip }) => {
+  if (store.isRedis && name.includes("transaction")) skip("Redis has no transactions.");
   const { id } = await client.enqueue(once, 1);
   client.work(once, handler);
   expect((await errorOf(client.jobs.wait(id))).message).toContain(message);
 });
 
-test("a hand-over is stored with done, and with no other outcome", async ({ client }) => {
+test("a hand-over is stored with done, and with no other outcome", async ({ client, store }) => {
   const slow = defineQueue("next", { schema: z.string().refine(async () => true) });
   await client.enqueueMany(
     quick,
@@ -115,12 +116,13 @@ test("a hand-over is stored with done, and with no other outcome", async ({ clie
   let snoozes = 1;
   client.work(quick, async (job) => {
     void job.handOver(slow, `${job.payload} ${job.attempt}`, { orderKey: job.payload });
-    if (job.payload === "transaction") await job.transaction(() => job.handOver("next", "inside"));
+    if (job.payload === "transaction") await store.transact(job, () => job.handOver("next", "inside"));
     if (job.payload === "fails once" && job.attempt === 1) throw new Error("no");
     if (job.payload === "snoozes" && snoozes-- > 0) job.snooze(0);
     if (job.payload === "cancelled") await client.jobs.cancel(job.id);
   });
   await untilStats(client, "q", { done: 4, cancelled: 1 });
+  await untilStats(client, "next", { ready: 5 });
   expect((await take(client, "next")).sort()).toEqual([
     "fails once 2",
     "inside",
@@ -137,6 +139,7 @@ test("each job of a batch hands over for itself", async ({ client }) => {
     jobs.find((job) => job.payload === 1)?.fail(new Error("no"));
   });
   await untilStats(client, "q", { done: 2, dead: 1 });
+  await untilStats(client, "next", { ready: 2 });
   expect(await take(client, "next")).toEqual([0, 2]);
 });
 

@@ -2,11 +2,11 @@
 import { defineQueue } from "aftercommit";
 import { storeConformance } from "aftercommit/testing";
 import { toStore } from "../../dist/store/open.js";
-import { bulk, errorOf, expect, test, untilStats } from "../support/test.mjs";
+import { bulk, errorOf, expect, sqlTest, test, untilStats } from "../support/test.mjs";
 
 for (const { name, run } of storeConformance) test(name, ({ store }) => run(store.url));
 
-test("ids past 2^53 and counters past 2^31 work in every operation", async ({ client, store }) => {
+sqlTest("ids past 2^53 and counters past 2^31 work in every operation", async ({ client, store }) => {
   const { query } = await store.driver();
   await client.jobs.delete((await client.enqueue("q", 0)).id);
   const start = 2n ** 53n - 2n;
@@ -41,7 +41,7 @@ test("without migrate, missing tables are an error that says what to run", async
   expect(error).toMatchObject({ code: "SCHEMA_OUTDATED", message: expect.stringContaining("aftercommit migrate") });
 });
 
-test("the printed SQL installs tables that work", async ({ store }) => {
+sqlTest("the printed SQL installs tables that work", async ({ store }) => {
   const { handle } = await store.driver();
   await handle[store.isSqlite ? "exec" : "query"]((await toStore(store.url)).migrationSql(0));
   const client = await store.connect({ migrate: false });
@@ -49,7 +49,7 @@ test("the printed SQL installs tables that work", async ({ store }) => {
   expect(await client.jobs.wait((await client.enqueue("q", 1)).id)).toBe("ran");
 });
 
-test("a newer schema is used, unless it is marked as breaking", async ({ client: _, store }) => {
+sqlTest("a newer schema is used, unless it is marked as breaking", async ({ client: _, store }) => {
   const { query } = await store.driver();
   await query("insert into {queue.migration} values (1000, false)");
   await (await store.connect()).enqueue("q", 1);
@@ -61,8 +61,9 @@ test("a newer schema is used, unless it is marked as breaking", async ({ client:
 });
 
 test("installations with different prefixes share nothing", async ({ client, store }) => {
-  const other = await store.connect({}, `${store.url}${store.isSqlite ? "?" : "&"}prefix=other_`);
+  const other = await store.connect({}, store.isRedis ? `${store.url}other` : store.urlWith("prefix=other_"));
   await other.enqueue("q", 1);
   expect([(await client.stats("q")).ready, (await other.stats("q")).ready]).toEqual([0, 1]);
+  if (store.isRedis) return;
   expect(await (await store.driver()).query("select payload from {other_job}")).toEqual([{ payload: "1" }]);
 });

@@ -37,7 +37,7 @@ test("one trace runs from the request through the job to the jobs that it makes"
   await client.subscribe("t", "next");
   const worker = await store.connect();
   await inSpan("start-up", () => worker.work("q", () => inSpan("work", () => worker.publish("t", 1))));
-  const { id } = await inSpan("request", () => client.transaction((tx) => client.enqueue("q", 1, { tx })));
+  const { id } = await inSpan("request", () => store.transact(client, (tx) => client.enqueue("q", 1, { tx })));
   worker.work("next", () => {});
   await untilStats(client, "next", { done: 1 });
   await client.jobs.wait(id);

@@ -1,6 +1,6 @@
 import { defineQueue, defineTopic, withContext } from "aftercommit";
 import { z } from "zod";
-import { bulk, errorOf, expect, NO_JOBS, take, test, untilStats } from "../support/test.mjs";
+import { bulk, errorOf, expect, NO_JOBS, sqlTest, take, test, untilStats } from "../support/test.mjs";
 
 const placed = defineTopic("order.placed", { schema: z.object({ total: z.number() }) });
 const queuesOf = ({ jobs }) => jobs.map(({ queue }) => queue);
@@ -17,7 +17,7 @@ test("a publisher with none of the subscribers' code reaches each subscription t
   await client.subscribe(placed, "fraud", { filter: { total: [{ numeric: [">", 100] }] } });
   await client.subscribe("*", "vat", { filter: { region: ["eu"] }, scope: "headers" });
   const publish = (total, headers) =>
-    publisher.transaction((tx) => publisher.publish(placed, { total }, { headers, tx }));
+    store.transact(publisher, (tx) => publisher.publish(placed, { total }, { headers, tx }));
   expect(queuesOf(await publish(5))).toEqual(["mail", "audit"]);
   expect(queuesOf(await publish(500, { region: "eu" }))).toEqual(["mail", "audit", "fraud", "vat"]);
   expect(await client.receive("vat")).toMatchObject([
@@ -81,28 +81,30 @@ test("bad input is refused with its cause, also with no subscriber", async ({ cl
   expect(await client.subscriptions.list()).toEqual([]);
 });
 
-test("an event published last in a transaction is kept, one in a rolled-back savepoint is not, and a finished handle throws", async ({
-  client,
-  store,
-}) => {
-  await Promise.all([client.subscribe("t", "a"), client.subscribe("t", "b")]);
-  const { handle, query } = await store.driver();
-  await query("begin");
-  await query("savepoint inner_work");
-  await client.publish("t", "undone", { tx: handle });
-  await query("rollback to inner_work");
-  await client.publish("t", "from a pre-commit hook", { tx: handle });
-  expect(await client.stats("a")).toEqual(NO_JOBS);
-  await query("commit");
-  const finished = await client.transaction((tx) => tx);
-  for (const tx of [handle, finished]) {
-    expect(await errorOf(client.publish("t", "late", { tx }))).toMatchObject({ code: "TRANSACTION_FINISHED" });
-  }
-  await errorOf(
-    client.transaction((tx) => client.publish("t", "rolled back", { tx }).then(() => Promise.reject(new Error("no")))),
-  );
-  for (const queue of ["a", "b"]) expect(await take(client, queue)).toEqual(["from a pre-commit hook"]);
-});
+sqlTest(
+  "an event published last in a transaction is kept, one in a rolled-back savepoint is not, and a finished handle throws",
+  async ({ client, store }) => {
+    await Promise.all([client.subscribe("t", "a"), client.subscribe("t", "b")]);
+    const { handle, query } = await store.driver();
+    await query("begin");
+    await query("savepoint inner_work");
+    await client.publish("t", "undone", { tx: handle });
+    await query("rollback to inner_work");
+    await client.publish("t", "from a pre-commit hook", { tx: handle });
+    expect(await client.stats("a")).toEqual(NO_JOBS);
+    await query("commit");
+    const finished = await client.transaction((tx) => tx);
+    for (const tx of [handle, finished]) {
+      expect(await errorOf(client.publish("t", "late", { tx }))).toMatchObject({ code: "TRANSACTION_FINISHED" });
+    }
+    await errorOf(
+      client.transaction((tx) =>
+        client.publish("t", "rolled back", { tx }).then(() => Promise.reject(new Error("no"))),
+      ),
+    );
+    for (const queue of ["a", "b"]) expect(await take(client, queue)).toEqual(["from a pre-commit hook"]);
+  },
+);
 
 test("a worker that starts after the publisher has gone finds the backlog with no wake-up", async ({ store }) => {
   const publisher = await store.connect();
@@ -114,7 +116,7 @@ test("a worker that starts after the publisher has gone finds the backlog with n
   await untilStats(late, "q", { done: 3 });
 });
 
-test("an event that commits after a later one was consumed is still delivered", async ({ client, store }) => {
+sqlTest("an event that commits after a later one was consumed is still delivered", async ({ client, store }) => {
   await client.subscribe("t", "q");
   const { handle, query } = await store.driver();
   await query("begin");
@@ -188,7 +190,7 @@ test.for([
         return sent;
       };
       await change();
-      await client.transaction(change);
+      await store.transact(client, change);
       expect((await take(client, "q")).map(({ n }) => n).sort()).toEqual([1, 1, 2, 2]);
     }
     expect((await take(client, "q2")).filter(({ n }) => n > 0)).toHaveLength(8);
@@ -203,7 +205,7 @@ test("topics that share a queue do not share dedup keys", async ({ client }) => 
   expect(await take(client, "audit")).toEqual(["order.placed", "order.paid"]);
 });
 
-test("a finished handle throws even if nobody subscribes", async ({ client }) => {
+sqlTest("a finished handle throws even if nobody subscribes", async ({ client }) => {
   const tx = await client.transaction((tx) => tx);
   expect((await errorOf(client.publish("t", 1, { tx }))).code).toBe("TRANSACTION_FINISHED");
 });

@@ -112,11 +112,11 @@ test("progress can be read from another client while the job runs", async ({ cli
   expect(await (await store.connect()).jobs.get(id)).toMatchObject({ state: "running", progress: { rows: 2 } });
 });
 
-test("the last progress is kept, even if the handler did not wait for it", async ({ client }) => {
+test("the last progress is kept, even if the handler did not wait for it", async ({ client, store }) => {
   const results = await client.enqueueMany("q", bulk(2));
   client.work("q", (job) => {
     if (job.payload === 0) return void job.progress(100);
-    return job.transaction(() => job.progress(100));
+    return store.transact(job, () => job.progress(100));
   });
   await untilStats(client, "q", { done: 2 });
   for (const { id } of results) expect((await client.jobs.get(id)).progress).toBe(100);

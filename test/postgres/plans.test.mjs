@@ -2,7 +2,6 @@ import { defineQueue } from "aftercommit";
 import { storeSettings } from "../../dist/client/connect.js";
 import { toNewJob } from "../../dist/store/new-job.js";
 import { toStore } from "../../dist/store/open.js";
-import { TestStore } from "../support/store.mjs";
 import { bulk, expect, range, test } from "../support/test.mjs";
 
 const BACKLOG = 30_000;
@@ -72,11 +71,10 @@ async function cycle(backend, { job: options, claim: rules, hasParents }) {
 
 test.for(Object.keys(SHAPES).flatMap((shape) => ["never analysed", "analysed while empty"].map((how) => [shape, how])))(
   "no step of a queue that is %s reads the whole of a table that was %s",
-  async ([name, how], { store: shared, folder }) => {
+  async ([name, how], { store: shared, newStore }) => {
     // Another test's new schema in the same database would make the server plan again, and hide a bad plan.
     await (await shared.driver()).query(`create database ${shared.schema}`);
-    const store = new TestStore("postgres", folder, shared.serverUrl.replace(/\w+$/, shared.schema));
-    shared.onClose(() => store.close());
+    const store = await newStore("postgres", shared.serverUrl.replace(/\w+$/, shared.schema));
     const shape = SHAPES[name];
     const queue = defineQueue("q", shape.queue);
     const client = await store.connect();

@@ -26,7 +26,13 @@ export async function startRedis(settings = {}) {
     stop: () => stop(),
     /** One command on a connection of its own. */
     async call(...command) {
-      const redis = new Redis({ host: "127.0.0.1", port, password: settings.requirepass, protocol: 2, retryStrategy: null });
+      const redis = new Redis({
+        host: "127.0.0.1",
+        port,
+        password: settings.requirepass,
+        protocol: 2,
+        retryStrategy: null,
+      });
       try {
         return await redis.on("error", () => {}).call(...command);
       } finally {

@@ -16,7 +16,12 @@ export const SERVERS = {
     find: () => findProgram("pgbouncer"),
     start: ({ postgres }) => startPgBouncer(findProgram("pgbouncer"), postgres.port),
   },
-  mysql: { name: "MariaDB", install: INSTALL_MARIADB, find: findMysql, start: () => startMysql({ max_connections: 600 }) },
+  mysql: {
+    name: "MariaDB",
+    install: INSTALL_MARIADB,
+    find: findMysql,
+    start: () => startMysql({ max_connections: 600 }),
+  },
   redis: { ...redis, start: () => startRedis() },
   cluster: { ...redis, start: () => startCluster() },
 };

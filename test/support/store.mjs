@@ -13,6 +13,7 @@ export class TestStore {
   #offset = 0;
   #frozenAt;
   #closers = [];
+  #redis;
 
   constructor(kind, path, serverUrl) {
     this.kind = kind;
@@ -23,7 +24,11 @@ export class TestStore {
     this.schema = `test_${randomBytes(6).toString("hex")}`;
     this.path = path;
     this.serverUrl = serverUrl;
-    const place = this.isMysql ? `/${this.schema}` : this.isRedis ? `?prefix=${this.schema}:` : `?schema=${this.schema}`;
+    const place = this.isMysql
+      ? `/${this.schema}`
+      : this.isRedis
+        ? `?prefix=${this.schema}:`
+        : `?schema=${this.schema}`;
     this.url = this.isSqlite ? `sqlite:${path}` : serverUrl + place;
   }
 
@@ -69,8 +74,14 @@ export class TestStore {
     return placed.replace(/\{(queue\.)?(\w+)\}/g, (_, ours, name) => `${schema}${ours ? "aftercommit_" : ""}${name}`);
   }
 
+  /** Runs `work` in a transaction of a client, job or batch, and on Redis without one. */
+  async transact(owner, work) {
+    return this.isRedis ? work(undefined) : owner.transaction(work);
+  }
+
   /** The driver's own connection, and a `query` on it that takes what `sql` takes. */
   async driver() {
+    if (this.isRedis) throw new Error("Redis has no SQL. Use sqlTest.");
     if (this.isSqlite) {
       const handle = new Database(this.path);
       this.onClose(() => handle.close());
@@ -99,16 +110,18 @@ export class TestStore {
 
   /** Every key of a Redis store, as `{ name, key, redis }`. `name` lacks the prefix and the partition. */
   async keys() {
-    const redis = this.kind === "cluster" ? new Cluster([this.serverUrl]) : new Redis(this.serverUrl);
-    this.onClose(() => redis.disconnect());
+    if (!this.#redis) this.onClose(() => this.#redis.disconnect());
+    this.#redis ??= this.kind === "cluster" ? new Cluster([this.serverUrl]) : new Redis(this.serverUrl);
+    const redis = this.#redis;
     await redis.ping();
     const nodes = redis.isCluster ? redis.nodes("master") : [redis];
     const keys = await Promise.all(nodes.map((node) => node.keys(`${this.schema}:*`)));
     return keys.flat().map((key) => ({ name: key.replace(/^.*?\}/, ""), key, redis }));
   }
 
-  /** Makes a table `{effect}` without a key, so that an effect that happens twice shows. */
+  /** Makes a table `{effect}` without a key, so that an effect that happens twice shows. Redis has none. */
   async effects() {
+    if (this.isRedis) return undefined;
     await this.connect();
     const reader = await this.driver();
     await reader.query("create table {effect} (value text not null)");
@@ -116,6 +129,19 @@ export class TestStore {
       add: (tx, value) => tx.query(this.sql("insert into {effect} values (?)"), [String(value)]),
       all: async () => (await reader.query("select value from {effect} order by value")).map((row) => row.value),
     };
+  }
+
+  /** Changes what is stored behind the client's back: a job's payload by its id, or a schedule by its name. */
+  async damage(kind, name, change) {
+    const [hash, table, column, id] =
+      kind === "payload" ? [kind, "job", kind, "id"] : ["record:schedule", "record", "value", "name"];
+    if (this.isRedis) {
+      const { key, redis } = (await this.keys()).find((one) => one.name === hash);
+      return redis.hset(key, name, change(await redis.hget(key, name)));
+    }
+    const { query } = await this.driver();
+    const [row] = await query(`select ${column} from {queue.${table}} where ${id} = ?`, [name]);
+    return query(`update {queue.${table}} set ${column} = ? where ${id} = ?`, [change(row[column]), name]);
   }
 
   /** Resolves once a statement on this test's tables waits for a lock. SQLite's writers wait in the client. */

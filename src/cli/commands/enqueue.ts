@@ -118,7 +118,8 @@ async function enqueueFile(name: string, path: string, job: JobOptions, options:
       // Indentation and escapes make a record longer in the file than in the store.
       const maxLength = Math.min(8 * Math.max(maxPayloadBytes, DEFAULT_MAX_BYTES), 2 ** 28);
       const entries = await readEntries(source, { ...options, schema, maxLength });
-      return client.transaction((tx) => enqueueAll({ client, tx, queue, job, source }, entries));
+      const enqueueIn = (tx?: Transaction): Promise<number> => enqueueAll({ client, tx, queue, job, source }, entries);
+      return client.hasTransactions ? client.transaction(enqueueIn) : enqueueIn();
     });
     print(options, { count }, () => `Enqueued ${countOf(count)}.`);
   } finally {
@@ -128,7 +129,8 @@ async function enqueueFile(name: string, path: string, job: JobOptions, options:
 
 interface Import {
   client: Client;
-  tx: Transaction;
+  /** Without one, only a single call is all or nothing. */
+  tx: Transaction | undefined;
   queue: QueueArgument;
   job: JobOptions;
   source: Source;
@@ -142,7 +144,7 @@ async function enqueueAll(target: Import, entries: AsyncIterable<Entry>): Promis
     for await (const entry of entries) {
       count++;
       length += entry.length;
-      if (chunk.push(entry) < CHUNK_JOBS && length < CHUNK_LENGTH) continue;
+      if ((chunk.push(entry) < CHUNK_JOBS && length < CHUNK_LENGTH) || !target.tx) continue;
       await enqueueChunk(target, chunk.splice(0));
       length = 0;
       showProgress(`${countOf(count)}, ${Math.floor(target.source.shareRead * 100)}%`);

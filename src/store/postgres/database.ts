@@ -3,10 +3,10 @@ import { retryDelay, sleep, withDeadline } from "../../async/timers.js";
 import { AftercommitError, closedError } from "../../model/errors.js";
 import type { Row } from "../../model/job.js";
 import { formatDuration } from "../../model/time.js";
+import { type Effect, unavailable } from "../errors.js";
 import type { StoreSettings } from "../store.js";
 import { Connection } from "./connection.js";
 import type { PostgresPool } from "./driver.js";
-import { type Effect, unavailable } from "../errors.js";
 import { isConflict, translate } from "./errors.js";
 import type { Names } from "./names.js";
 

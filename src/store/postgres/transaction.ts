@@ -1,10 +1,10 @@
 import { withDeadline } from "../../async/timers.js";
 import type { Row } from "../../model/job.js";
+import { type Effect, unavailable } from "../errors.js";
 import { abortedError, SqlTransaction } from "../sql-transaction.js";
 import type { Connection } from "./connection.js";
 import type { Database } from "./database.js";
 import type { PostgresReply } from "./driver.js";
-import { type Effect, unavailable } from "../errors.js";
 import { isInFailedTransaction, translate } from "./errors.js";
 
 /** How long a rollback waits behind a statement that nobody awaits any more, and that keeps its locks. */

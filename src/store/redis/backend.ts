@@ -56,7 +56,7 @@ export class RedisBackend implements Backend {
   claim: Backend["claim"] = (request) => claim(this.#db, request);
   renew: Backend["renew"] = (renewals) => renew(this.#db, renewals);
   settle: Backend["settle"] = (settlements) => settle(this.#db, settlements);
-  sweep: Backend["sweep"] = (request) => sweep(this.#db, request);
+  sweep: Backend["sweep"] = (request) => sweep(this.#db, request, this.#tasks.isBusy);
   resolve: Backend["resolve"] = (limit) => this.#tasks.resolve(limit);
   prune: Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
   modify: Backend["modify"] = (action, ids, states) => modify(this.#db, action, ids, states);

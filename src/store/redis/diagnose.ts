@@ -47,7 +47,10 @@ async function readSettings(db: Database, node: Node): Promise<Settings> {
     ask(db, node, "info", "memory", "persistence"),
     ask(db, node, "config", "get", "appendfsync"),
   ]);
-  return { ...Object.fromEntries((info as string).split("\r\n").map((line) => line.split(":"))), ...toSettings(config) };
+  return {
+    ...Object.fromEntries((info as string).split("\r\n").map((line) => line.split(":"))),
+    ...toSettings(config),
+  };
 }
 
 /** A finding, and whether it is worth a warning at every start. */
@@ -58,7 +61,8 @@ function eviction({ maxmemory_policy: policy, maxmemory }: Settings): Check {
   if (!policy) {
     return { check, status: "warning", message: "The server hides maxmemory-policy. Make sure that it is noeviction." };
   }
-  if (!policy.startsWith("allkeys")) return { check, status: "ok", message: `maxmemory-policy ${policy} evicts no job.` };
+  if (!policy.startsWith("allkeys"))
+    return { check, status: "ok", message: `maxmemory-policy ${policy} evicts no job.` };
   const message = `maxmemory-policy is ${policy}, so a full server deletes jobs. Set it to noeviction.`;
   return { check, status: maxmemory === "0" ? "warning" : "error", message, isUrgent: true };
 }

@@ -4,6 +4,7 @@ import { Batchers } from "../../async/batchers.js";
 import { allOrFirstError } from "../../async/settled.js";
 import { JOB_STATES, type ParentState } from "../../model/job.js";
 import { groupBy, INNER } from "../batches.js";
+import { compareIds } from "../layout.js";
 import type { ParentCount, StoredParent } from "../store.js";
 import type { Database } from "./database.js";
 import { JOBS } from "./lua/jobs.js";
@@ -124,7 +125,7 @@ export class Families {
       total = child?.parents ?? 0;
       for (const { id: parent, state } of await this.outcomes(parents)) {
         const { count, first } = counts.get(state) ?? { count: 0, first: parent };
-        counts.set(state, { id, state, count: count + 1, first: parent < first ? parent : first });
+        counts.set(state, { id, state, count: count + 1, first: compareIds(parent, first) < 0 ? parent : first });
       }
     }
     return [...counts.values()];

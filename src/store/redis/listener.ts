@@ -59,7 +59,10 @@ export class Listener {
     this.#tested.resolve();
     // Whatever was sent while nobody listened is lost.
     this.#db.onHint({ kind: "unknown" });
-    const heartbeat = setInterval(() => connection.send("ping", [], settings.timeout).catch(() => {}), HEARTBEAT).unref();
+    const heartbeat = setInterval(
+      () => connection.send("ping", [], settings.timeout).catch(() => {}),
+      HEARTBEAT,
+    ).unref();
     return connection.ended.finally(() => clearInterval(heartbeat));
   }
 

@@ -73,7 +73,12 @@ local function main(request)
 end`,
 );
 
-export async function modify(db: Database, action: Change, ids: string[], states: readonly JobState[]): Promise<string[]> {
+export async function modify(
+  db: Database,
+  action: Change,
+  ids: string[],
+  states: readonly JobState[],
+): Promise<string[]> {
   const request = { action, states: states.map((state) => STATE[state]) };
   return (await db.runOnJobs(MODIFY, ids, request)).flat();
 }

@@ -158,7 +158,10 @@ export async function depth(db: Database, queue: string): Promise<Depth[]> {
   return depths.map(([state, count, age]) => ({ state: JOB_STATES[state]!, count, age }));
 }
 
-const QUEUE_NAMES = new Script<string[]>("reads", lua(CORE)`local function main() return call('HKEYS', key('queues')) end`);
+const QUEUE_NAMES = new Script<string[]>(
+  "reads",
+  lua(CORE)`local function main() return call('HKEYS', key('queues')) end`,
+);
 
 export async function queueNames(db: Database): Promise<string[]> {
   const names = await allOrFirstError(db.partitions.all.map((partition) => db.run(QUEUE_NAMES, partition, {})));

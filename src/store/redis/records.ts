@@ -93,7 +93,12 @@ export function compareNames(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
-export async function readIfChanged(db: Database, kind: RecordKind, name: string, known: number): Promise<RecordUpdate> {
+export async function readIfChanged(
+  db: Database,
+  kind: RecordKind,
+  name: string,
+  known: number,
+): Promise<RecordUpdate> {
   const [version, value] = await db.run(READ_IF_CHANGED, partitionOf(db, kind, name), { kind, name, known });
   return { version, value };
 }
@@ -109,7 +114,10 @@ export async function writeRecord(db: Database, { jobs = [], ...fields }: Record
   // Jobs for the record's own partition are shipped too, or they could pass those of an earlier write.
   const { steps } = new Plan(db.partitions, jobs);
   await probe(db, partition, steps);
-  const shipped = await db.run(WRITE_WITH_JOBS, partition, { ...write, steps: steps.map((step) => JSON.stringify(step)) });
+  const shipped = await db.run(WRITE_WITH_JOBS, partition, {
+    ...write,
+    steps: steps.map((step) => JSON.stringify(step)),
+  });
   // The write has happened. If this fails, the shipment's task is still there.
   if (shipped) await deliver(db, partition, shipped as Shipped, steps).catch(() => {});
   return shipped !== null;

@@ -84,6 +84,12 @@ export async function ties(db: Database, ids: string[]): Promise<Ties> {
     pending: [...pending],
     dedupKeys: replies
       .flatMap((reply) => reply[3])
-      .map(([key, id, mode, window, heldUntil]) => ({ id, key, mode, window: orNull(window), heldUntil: orNull(heldUntil) })),
+      .map(([key, id, mode, window, heldUntil]) => ({
+        id,
+        key,
+        mode,
+        window: orNull(window),
+        heldUntil: orNull(heldUntil),
+      })),
   };
 }

@@ -115,6 +115,7 @@ export class Tasks {
   readonly #release;
   readonly #unlink;
   #running: Promise<unknown> = Promise.resolve();
+  #calls = 0;
 
   constructor(db: Database, families: Families) {
     type In<Item> = Item & { partition: number };
@@ -125,13 +126,19 @@ export class Tasks {
     this.#unlink = shared(db, UNLINK, ({ parents }: In<{ token: string; parents: string[] }>) => parents.length);
   }
 
+  /** A sweep does not see the tasks that are taken. */
+  get isBusy(): boolean {
+    return this.#calls > 0;
+  }
+
   /** One call at a time, so that none reports the end while another holds tasks. */
   resolve(limit: number): Promise<boolean> {
     const inAll = async (): Promise<boolean> => {
       const { all } = this.#db.partitions;
       return (await allOrFirstError(all.map((partition) => this.#resolveIn(partition, limit)))).includes(true);
     };
-    const result = this.#running.then(inAll);
+    this.#calls++;
+    const result = this.#running.then(inAll).finally(() => this.#calls--);
     this.#running = result.catch(() => {});
     return result;
   }

@@ -128,7 +128,7 @@ export async function deliver(
     arrivals.push(arrive());
   }
   const isKnown = !(await allOrFirstError(arrivals)).includes(false);
-  const large = steps.filter((_, index) => replies[index]?.length! > LARGE_RECEIPT).map((step) => step.partition);
+  const large = steps.filter((_, index) => (replies[index]?.length ?? 0) > LARGE_RECEIPT).map((step) => step.partition);
   // If this fails, the task is still there.
   await close(db, source, number, new Set(known ? large : [])).catch(() => {});
   return isKnown ? replies : undefined;

@@ -87,7 +87,13 @@ function fromUrl(text: string): Found {
   checkOptions(query, OPTIONS, "A Redis URL");
   const host = url.hostname.replace(/^\[|\]$/g, "") || "localhost";
   const [username, password] = credentials.map((part) => part || undefined);
-  const options = { host, port: Number(url.port || DEFAULT_PORT), db: Number(url.pathname.slice(1)), username, password };
+  const options = {
+    host,
+    port: Number(url.port || DEFAULT_PORT),
+    db: Number(url.pathname.slice(1)),
+    username,
+    password,
+  };
   return {
     name,
     options: url.protocol === "rediss:" ? { ...options, tls: {} } : options,

@@ -6,7 +6,9 @@ import { CHANGES } from "./lua/changes.js";
 import { CLAIMED_TEXTS, type Packed, unpackJobs } from "./packing.js";
 import { lua, Script } from "./script.js";
 
-const SWEEP = new Script<[now: number, ready: string[], seized: Packed, nextDueAt: number | null, unresolved: 1 | null]>(
+const SWEEP = new Script<
+  [now: number, ready: string[], seized: Packed, nextDueAt: number | null, unresolved: 1 | null]
+>(
   "changes",
   lua(CHANGES)`
 local function dueIn(names, queues, limit)
@@ -42,14 +44,16 @@ end`,
 );
 
 /** A partition that fails holds up no other. Its queues count as ready, so that their claims report the failure. */
-export async function sweep(db: Database, request: SweepRequest): Promise<SweepResult> {
+export async function sweep(db: Database, request: SweepRequest, isResolving: boolean): Promise<SweepResult> {
   const queuesIn = groupBy(request.queues, db.partitions.ofQueue);
   const replies = await Promise.allSettled(
-    db.partitions.all.map((partition) => db.run(SWEEP, partition, { ...request, queues: queuesIn.get(partition) ?? [] })),
+    db.partitions.all.map((partition) =>
+      db.run(SWEEP, partition, { ...request, queues: queuesIn.get(partition) ?? [] }),
+    ),
   );
   if (replies.every(({ status }) => status === "rejected")) throw (replies[0] as PromiseRejectedResult).reason;
 
-  const result: SweepResult = { now: 0, ready: [], seized: [], nextDueAt: null, unresolved: false };
+  const result: SweepResult = { now: 0, ready: [], seized: [], nextDueAt: null, unresolved: isResolving };
   let wait = Infinity;
   for (const [partition, reply] of replies.entries()) {
     if (reply.status === "rejected") {

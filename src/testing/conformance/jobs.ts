@@ -126,7 +126,10 @@ export const JOBS: Cases = {
     const { backend } = rig;
     if (!backend.hasTransactions) {
       const refusal = { code: "INVALID_TRANSACTION" };
-      await rejects(backend.transaction(async () => {}), refusal);
+      await rejects(
+        backend.transaction(async () => {}),
+        refusal,
+      );
       return rejects(backend.enqueue([newJob()], { query: async () => [] }), refusal);
     }
     await rig.add({});
