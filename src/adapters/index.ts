@@ -45,7 +45,7 @@ export function fromKysely(trx: KyselyTransaction): Queryable {
 
 export interface DrizzleTransaction {
   rollback(): unknown;
-  /** On PostgreSQL. */
+  /** On PostgreSQL and MySQL. */
   execute?(query: never): unknown;
   /** On SQLite. */
   all?(query: never): unknown;
@@ -92,13 +92,15 @@ export function fromSequelize(transaction: SequelizeTransaction): Queryable {
     throw notATransaction("Sequelize", "t of sequelize.transaction((t) => ...)");
   if (sequelize.getDialect() === "sqlite") {
     const message =
-      "Sequelize brings its own copy of SQLite, and two copies in one process can corrupt a file that both open. Use it with PostgreSQL.";
+      "Sequelize brings its own copy of SQLite, and two copies in one process can corrupt a file that both open. Use it with PostgreSQL or MySQL.";
     throw new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
   }
   return {
     async query(sql, bind) {
       if (state.finished) throw finishedError();
-      return sequelize.query(sql, { bind, transaction, type: "SELECT", raw: true });
+      // On MySQL some of the statements give no rows, which Sequelize must be told.
+      const givesRows = sequelize.getDialect() === "postgres" || /^(set statement .*? for )?select/.test(sql);
+      return sequelize.query(sql, { bind, transaction, type: givesRows ? "SELECT" : "RAW", raw: true });
     },
   };
 }

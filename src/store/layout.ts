@@ -1,6 +1,8 @@
 // What every store lays out alike.
 import { randomInt } from "node:crypto";
 import { JOB_STATES, type JobState } from "../model/job.js";
+import type { ParsedLimit } from "../model/limit.js";
+import { type Lanes, NO_TENANT } from "./store.js";
 
 export const STATE = Object.fromEntries(JOB_STATES.map((state, index) => [state, index])) as Record<JobState, number>;
 
@@ -25,6 +27,11 @@ export const DEDUP_RECHECK = 600_000;
 
 export function compareIds(a: string, b: string): number {
   return a.length - b.length || (a < b ? -1 : a > b ? 1 : 0);
+}
+
+/** The lane "" is that of the jobs without a tenant. */
+export function limitOfLane({ named, others }: Lanes, lane: string): ParsedLimit {
+  return Object.hasOwn(named, lane || NO_TENANT) ? named[lane || NO_TENANT]! : others;
 }
 
 export function firstVersion(): number {

@@ -12,6 +12,9 @@ export async function toStore(source: unknown): Promise<Store> {
     case "postgres":
     case "postgresql":
       return (await import("./postgres/index.js")).postgresStore(source as string);
+    case "mysql":
+    case "mariadb":
+      return (await import("./mysql/index.js")).mysqlStore(source as string);
     case "redis":
     case "rediss":
       return (await import("./redis/index.js")).redisStore(source as string);

@@ -30,7 +30,7 @@ export function toIds(list: unknown): string[] {
 const toNumber = (value: unknown): number | null => (value === null ? null : Number(value));
 const toText = (value: unknown): string | null => (value ?? null) as string | null;
 
-function toClaimedJob(row: Row): ClaimedJob {
+export function toClaimedJob(row: Row): ClaimedJob {
   return {
     id: row.id as string,
     claim: Number(row.claim),
@@ -59,8 +59,8 @@ export function toSeizedJob(row: Row): SeizedJob {
 }
 
 /** The columns that `toStoredJob` reads, less `result` and `blocks_key`. */
-export function jobColumns(detail: Detail): string {
-  const brief = `cast(id as text) as id, cast(position as text) as position, queue, state, priority, claim, attempts,
+export function jobColumns(detail: Detail, textType = "text"): string {
+  const brief = `cast(id as ${textType}) as id, cast(position as ${textType}) as position, queue, state, priority, claim, attempts,
     crashes, created_at, run_at, started_at, expires_at, worker, tenant, order_key, cost`;
   return detail === "brief" ? brief : `${brief}, headers, errors, progress, steps, payload`;
 }

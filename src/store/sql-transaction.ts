@@ -68,6 +68,10 @@ export function abortedError(): AftercommitError {
   );
 }
 
+export function syncOnlyError(): AftercommitError {
+  return new AftercommitError("INVALID_TRANSACTION", "enqueueSync works on SQLite only. Use enqueue.", { field: "tx" });
+}
+
 export function otherStoreError(store: string): AftercommitError {
   const message = `tx is open on another database than ${store}, so no worker would find the job. Open it on that one.`;
   return new AftercommitError("INVALID_TRANSACTION", message, { field: "tx" });
@@ -76,6 +80,7 @@ export function otherStoreError(store: string): AftercommitError {
 // These have a `query` too, but it is not one that runs SQL in an open transaction.
 const MISTAKES: [isMistake: (tx: Record<string, unknown>) => boolean, advice: string][] = [
   [(tx) => "totalCount" in tx && "idleCount" in tx, "It is a pool. Pass the client on which you ran BEGIN."],
+  [(tx) => "getConnection" in tx, "It is a pool. Pass the connection on which you ran BEGIN."],
   [(tx) => "raw" in tx, 'Wrap it with fromKnex() from "aftercommit/adapters".'],
   [(tx) => "executeQuery" in tx, 'Wrap it with fromKysely() from "aftercommit/adapters".'],
   [(tx) => "$queryRawUnsafe" in tx, 'Wrap it with fromPrisma() from "aftercommit/adapters".'],

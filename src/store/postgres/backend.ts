@@ -1,19 +1,19 @@
 import { atMost } from "../../async/timers.js";
-import { AftercommitError, DedupKeyBusy } from "../../model/errors.js";
+import { DedupKeyBusy } from "../../model/errors.js";
 import type { EnqueueResult, Row, Stats, Transaction, TransactionLike } from "../../model/job.js";
+import { CommitWatcher } from "../commit-watcher.js";
 import { hintsFor } from "../hints.js";
 import { toRecordUpdate } from "../sql-rows.js";
-import { SqlTransaction } from "../sql-transaction.js";
+import { SqlTransaction, syncOnlyError } from "../sql-transaction.js";
 import type * as store from "../store.js";
 import { Bookmarks } from "./bookmarks.js";
 import { claim } from "./claim.js";
-import { CommitWatcher } from "./commit-watcher.js";
 import type { Database } from "./database.js";
 import { diagnose, oldTransaction, wakeupFinding } from "./diagnose.js";
 import { enqueueResults, enqueueStatement } from "./enqueue.js";
 import { isLockTimeout } from "./errors.js";
 import { finishStatement, ifAccepted } from "./finish.js";
-import { runIn } from "./join.js";
+import { endedAmong, runIn } from "./join.js";
 import { keys } from "./keys.js";
 import { usage } from "./limits.js";
 import { Listener } from "./listener.js";
@@ -56,7 +56,7 @@ export class PostgresBackend implements store.Backend {
     this.#endPool = endPool;
     this.#notifier = new Notifier(db);
     this.#transactor = new Transactor(db);
-    this.#commits = new CommitWatcher(db, this.signal);
+    this.#commits = new CommitWatcher(this.signal, (xacts) => endedAmong(db, xacts));
     db.onParentEnded = () => this.signal({ kind: "parent" });
   }
 
@@ -105,9 +105,7 @@ export class PostgresBackend implements store.Backend {
   }
 
   enqueueSync(): never {
-    throw new AftercommitError("INVALID_TRANSACTION", "enqueueSync works on SQLite only. Use enqueue.", {
-      field: "tx",
-    });
+    throw syncOnlyError();
   }
 
   async resolve(limit: number): Promise<boolean> {

@@ -17,3 +17,12 @@ export async function runIn(db: Database, tx: TransactionLike, statement: [strin
     throw isInFailedTransaction(error) ? abortedError() : error;
   }
 }
+
+export async function endedAmong(db: Database, xacts: string[]): Promise<[xact: string, isCommitted: boolean][]> {
+  const ended = await db.read(
+    `select xact::text, status from unnest($1::xid8[]) xact, pg_xact_status(xact) status
+    where status is distinct from 'in progress'`,
+    [xacts],
+  );
+  return ended.map(({ xact, status }) => [xact as string, status === "committed"]);
+}

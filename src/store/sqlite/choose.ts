@@ -1,3 +1,4 @@
+import { firstRetry } from "../allowance.js";
 import { AHEAD, AWAITING, IN_LINE, STATE, WHOLE_QUEUE } from "../layout.js";
 import { LANE_EDGE } from "../sql-lanes.js";
 import type { ClaimRequest } from "../store.js";
@@ -5,7 +6,7 @@ import { type Candidate, candidates, compareCandidates, firstOf, type Selection 
 import type { Step } from "./database.js";
 import { lineOf } from "./keys.js";
 import { findLanes, type Lane, nextJobs, saveTurn, sortIntoLanes } from "./lanes.js";
-import { Allowance, countRunning } from "./limits.js";
+import { allowanceOf, countRunning, saveSpending } from "./limits.js";
 
 export interface Choice {
   chosen?: Selection;
@@ -18,7 +19,7 @@ export function choose(step: Step, request: ClaimRequest): Choice {
   const { queue, flow, perKey, startsWithin } = request;
   const rules = flow?.lanes;
   const unfinished = rules ? sortIntoLanes(step, queue) : false;
-  const whole = new Allowance(step, queue, WHOLE_QUEUE, flow?.limit ?? {}, () => countRunning(step, queue, null));
+  const whole = allowanceOf(step, queue, WHOLE_QUEUE, flow?.limit ?? {}, () => countRunning(step, queue, null));
   const max = Math.min(request.max, whole.room);
   // A tenant whose jobs are not in its lane yet would miss its turn.
   if (max === 0 || (unfinished && rules?.fair)) return { unfinished, retryAt: null };
@@ -53,7 +54,7 @@ export function choose(step: Step, request: ClaimRequest): Choice {
   const allowances = [whole, ...seen.map((lane) => lane.allowance)];
   if (request.dryRun) return { unfinished: unfinished || ids.length > 0, retryAt: firstRetry(allowances) };
   if (served) saveTurn(step, queue, rules?.fair ? served : open.at(-1)!);
-  for (const allowance of allowances) allowance.save(startsWithin);
+  for (const allowance of allowances) saveSpending(step, queue, allowance, startsWithin);
   const { sql, names } = step;
   if (perKey > 1) {
     const listed = "id in (select value from json_each(?))";
@@ -61,11 +62,6 @@ export function choose(step: Step, request: ClaimRequest): Choice {
   }
   const from = `from (select value as chosen from json_each(?)) cross join ${names.job} where id = chosen`;
   return { chosen: ids.length === 0 ? undefined : [from, `[${ids}]`], unfinished, retryAt: firstRetry(allowances) };
-}
-
-function firstRetry(allowances: Allowance[]): number | null {
-  const first = allowances.reduce((time, { retryAt }) => Math.min(time, retryAt ?? Infinity), Infinity);
-  return first === Infinity ? null : first;
 }
 
 /** Jobs stay in their lanes after the rule that put them there has gone, so both kinds are read. */

@@ -1,5 +1,6 @@
 import type { EnqueueResult } from "../../model/job.js";
 import { toRuns } from "../batches.js";
+import { rule } from "../dedup-rule.js";
 import { compareIds, DEDUP_RECHECK, STATE } from "../layout.js";
 import { AWAITS_PARENTS } from "../sql-parents.js";
 import type { Dedup, NewJob } from "../store.js";
@@ -26,7 +27,8 @@ export function* enqueueSteps(names: Names, jobs: NewJob[], now: number): Steps<
   return yield* linkSteps(names, jobs, results.flat());
 }
 
-function* enqueueOnce(names: Names, job: NewJob, { key, mode, window }: Dedup, now: number): Steps<EnqueueResult> {
+function* enqueueOnce(names: Names, job: NewJob, dedup: Dedup, now: number): Steps<EnqueueResult> {
+  const { key, mode, window } = dedup;
   const place = [job.queue, job.tenant ?? "", key];
   const [held] = yield [
     `select cast(job_id as text) as id, cast(held_until as text) as until,
@@ -36,23 +38,18 @@ function* enqueueOnce(names: Names, job: NewJob, { key, mode, window }: Dedup, n
     where dedup.queue = ? and dedup.tenant = ? and key = ?`,
     [job.orderKey, ...place],
   ];
-  const until = held?.until ? Number(held.until) : null;
-  const isHeld = until === null ? held?.unfinished === "1" : until > now;
-  if (mode === "ignore" && isHeld) return { id: held!.id as string, outcome: "duplicate" };
-
-  let notBefore = (mode === "throttle" && until) || 0;
-  // A throttled job that ended before its time leaves that time to the next.
-  if (notBefore - window! > now && held?.unfinished !== "1") notBefore -= window!;
-  const runAt = Math.max(job.runAt ?? now + (job.delay ?? 0), notBefore);
-  let result: EnqueueResult;
-  if (held?.replaceable === "1" && mode !== "ignore") {
-    result = { id: held.id as string, outcome: "replaced" };
-    yield replaceStatement(names, result.id, job, mode === "throttle" ? null : runAt, now);
-    if (mode === "throttle") return result;
-  } else {
-    result = (yield* insertSteps(names, [{ ...job, runAt }], now))[0]!;
-  }
-  const heldUntil = window === null ? null : (mode === "throttle" ? Math.max(runAt, now) : now) + window;
+  const holder = held && {
+    heldUntil: held.until ? Number(held.until) : null,
+    isUnfinished: held.unfinished === "1",
+    isReplaceable: held.replaceable === "1",
+  };
+  const { outcome, runAt, heldUntil } = rule(job, dedup, holder, now);
+  const result =
+    outcome === "created"
+      ? (yield* insertSteps(names, [{ ...job, runAt }], now))[0]!
+      : { id: held!.id as string, outcome };
+  if (outcome === "replaced") yield replaceStatement(names, result.id, job, runAt, now);
+  if (runAt === null) return result;
   yield [
     `replace into ${names.dedup} (queue, tenant, key, job_id, mode, span, held_until, check_at)
     values (?, ?, ?, ?, ?, ?, ?, ?) returning key`,

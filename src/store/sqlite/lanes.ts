@@ -1,9 +1,10 @@
-import { LANES_COMPARED, STATE } from "../layout.js";
+import type { Allowance } from "../allowance.js";
+import { LANES_COMPARED, limitOfLane, STATE } from "../layout.js";
 import { IN_LANE, LANE_SHIFT, OUTSIDE_LANES, SORT_CHUNK } from "../sql-lanes.js";
-import { type Lanes, NO_TENANT } from "../store.js";
+import type { Lanes } from "../store.js";
 import { type Candidate, candidates, compareCandidates, type Selection } from "./candidates.js";
 import type { Step } from "./database.js";
-import { Allowance } from "./limits.js";
+import { allowanceOf } from "./limits.js";
 
 /** A call of a function in an index, such as char(1), would give every update of a job a journal of its own. */
 export const LANE = "coalesce(tenant, '')";
@@ -64,8 +65,7 @@ export function findLanes(step: Step, queue: string, rules: Lanes, max: number):
   const open: Lane[] = [];
   let running: Map<unknown, unknown> | undefined;
   for (const name of laneNames(step, queue, from)) {
-    const limit = Object.hasOwn(rules.named, name || NO_TENANT) ? rules.named[name || NO_TENANT]! : rules.others;
-    const allowance = new Allowance(step, queue, name, limit, () => {
+    const allowance = allowanceOf(step, queue, name, limitOfLane(rules, name), () => {
       running ??= runningByTenant(step, queue);
       return Number(running.get(name) ?? 0);
     });

@@ -1,56 +1,27 @@
 import type { ParsedLimit } from "../../model/limit.js";
-import { PARTS_OF_A_WINDOW, STATE, WHOLE_QUEUE } from "../layout.js";
+import { Allowance, type Spent } from "../allowance.js";
+import { STATE, WHOLE_QUEUE } from "../layout.js";
 import type { Step } from "./database.js";
 
-/** What is left of one limit, through one claim. */
-export class Allowance {
-  /** When its rate next frees some budget, once that rate has held a job back. */
-  retryAt: number | null = null;
-  readonly #step: Step;
-  readonly #place: [queue: string, tenant: string];
-  readonly rate: ParsedLimit["rate"];
-  readonly #earlier: Spent;
-  #room: number;
-  #cost = 0;
+export function allowanceOf(
+  step: Step,
+  queue: string,
+  tenant: string,
+  limit: ParsedLimit,
+  running: () => number,
+): Allowance {
+  return new Allowance(tenant, limit, { now: step.now, running, spent: (per) => spent(step, queue, tenant, per) });
+}
 
-  constructor(step: Step, queue: string, tenant: string, { concurrency, rate }: ParsedLimit, running: () => number) {
-    this.#step = step;
-    this.#place = [queue, tenant];
-    this.rate = rate;
-    this.#room = concurrency === undefined ? Infinity : concurrency && concurrency - running();
-    this.#earlier = rate ? spent(step, queue, tenant, rate.per) : { cost: 0, since: null };
-  }
-
-  get room(): number {
-    return Math.max(0, this.#room);
-  }
-
-  allows(cost: number): boolean {
-    if (this.#room <= 0) return false;
-    const used = this.#earlier.cost + this.#cost;
-    if (!this.rate || used === 0 || used + cost <= this.rate.max) return true;
-    this.retryAt = (this.#earlier.since ?? this.#step.now) + this.rate.per;
-    return false;
-  }
-
-  take(cost: number): void {
-    this.#room--;
-    this.#cost += cost;
-  }
-
-  save(startsWithin: number): void {
-    if (!this.rate || this.#cost === 0) return;
-    const { sql, names, now } = this.#step;
-    const { per } = this.rate;
-    const part = Math.ceil(per / PARTS_OF_A_WINDOW);
-    const at = now + startsWithin;
-    sql.change(
-      `insert into ${names.spending} (queue, tenant, expires_at, first_at, spent_at, cost) values (?, ?, ?, ?, ?, ?)
-      on conflict do update set cost = cost + excluded.cost, first_at = min(first_at, excluded.first_at),
-        spent_at = max(spent_at, excluded.spent_at)`,
-      ...[...this.#place, at - (at % part) + part + per, at, at, this.#cost],
-    );
-  }
+export function saveSpending({ sql, names }: Step, queue: string, allowance: Allowance, startsWithin: number): void {
+  const part = allowance.spending(startsWithin);
+  if (!part) return;
+  sql.change(
+    `insert into ${names.spending} (queue, tenant, expires_at, first_at, spent_at, cost) values (?, ?, ?, ?, ?, ?)
+    on conflict do update set cost = cost + excluded.cost, first_at = min(first_at, excluded.first_at),
+      spent_at = max(spent_at, excluded.spent_at)`,
+    ...[queue, allowance.tenant, part.expiresAt, part.at, part.at, part.cost],
+  );
 }
 
 /** Gives back what the jobs that still run under `claim` spent at that time. */
@@ -68,11 +39,6 @@ export function refund({ sql, names }: Step, ids: string[], claim: number, at: n
     sql.change(`update ${names.spending} set cost = cost - ? where ${part}`, cost, ...place);
     sql.change(`delete from ${names.spending} where ${part} and cost <= 0`, ...place);
   }
-}
-
-interface Spent {
-  cost: number;
-  since: number | null;
 }
 
 function spent({ sql, names, now }: Step, queue: string, tenant: string, per: number): Spent {

@@ -1,0 +1,158 @@
+import type { ConnectionOptions } from "mysql2";
+import { AftercommitError } from "../../model/errors.js";
+import type { Row } from "../../model/job.js";
+import { checkInteger, checkOptions, invalidOption, isNear, isPlainObject } from "../../model/options.js";
+import { redact } from "../../model/redact.js";
+import { importPeer } from "../peers.js";
+import type { Backend, Store } from "../store.js";
+import { MysqlBackend } from "./backend.js";
+import { Database } from "./database.js";
+import { translate } from "./errors.js";
+import { migrationSql } from "./migrate.js";
+import { Names } from "./names.js";
+import { Pool } from "./pool.js";
+
+/** The options of mysql2's `createConnection`, such as `host`, `user`, `password`, `database` and `ssl`. */
+export interface MysqlConnectionOptions {
+  host?: string;
+  port?: number;
+  database?: string;
+  [option: string]: unknown;
+}
+
+export interface MysqlOptions {
+  /** Starts each table's name. Default `aftercommit_`. */
+  prefix?: string;
+  /** How many transactions of yours can be open at once. The queue has four more connections. Default 10. */
+  connections?: number;
+}
+
+const OPTIONS = ["prefix", "connections"] as const;
+const OWN_CONNECTIONS = 4;
+
+/** The queue reads its replies in one way, whatever the options say of yours. */
+const OWN_OPTIONS: ConnectionOptions = {
+  multipleStatements: true,
+  charset: "utf8mb4_bin",
+  supportBigNumbers: true,
+  bigNumberStrings: false,
+  decimalNumbers: false,
+  typeCast: true,
+  rowsAsArray: false,
+  nestTables: false,
+  namedPlaceholders: false,
+  queryFormat: undefined,
+  flags: [],
+  trace: false,
+};
+
+/** A store in a database of MySQL 8 or MariaDB 10.6, or later. */
+export function mysqlStore(source: string | MysqlConnectionOptions, options: MysqlOptions = {}): Store {
+  checkOptions(options, OPTIONS, "mysqlStore");
+  const { name, connection, ours } = typeof source === "string" ? fromUrl(source) : fromOptions(source);
+  const { prefix, connections = 10 } = { ...ours, ...options };
+  const names = new Names(prefix);
+  checkInteger(connections, "connections", 1);
+  return {
+    name,
+    migrationSql: (version) => migrationSql(names, version),
+    async open(settings): Promise<Backend> {
+      const { default: mysql } = await importPeer("mysql2", () => import("mysql2"));
+      const { timeout } = settings;
+      const pool = (size: number, more: ConnectionOptions, setUp: string[]): Pool => {
+        const create = () => mysql.createConnection({ ...connection, connectTimeout: 0, ...more });
+        return new Pool({ store: name, size, timeout, create, setUp });
+      };
+      // The server gives up on a lock before the call's deadline, so that the outcome is known.
+      const lockWait = Math.max(1, Math.floor(timeout / 2000));
+      const own = pool(OWN_CONNECTIONS, OWN_OPTIONS, [
+        "set session transaction isolation level read committed",
+        `set session autocommit = 1, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates = 0,
+          innodb_lock_wait_timeout = ${lockWait}, lock_wait_timeout = ${lockWait}`,
+      ]);
+      try {
+        const { database, ...server } = await own.use(async (one) =>
+          toServer(name, await one.send(SERVER_FACTS, timeout)),
+        );
+        const db = new Database(name, new Names(prefix, database), settings, server, own);
+        return new MysqlBackend(db, pool(connections, {}, ["set session autocommit = 0"]));
+      } catch (error) {
+        own.close();
+        throw translate(error, name, "none");
+      }
+    },
+  };
+}
+
+interface Source {
+  name: string;
+  connection: ConnectionOptions;
+  ours?: MysqlOptions;
+}
+
+function fromOptions(given: unknown): Source {
+  if (!isPlainObject(given)) {
+    throw invalidOption("source", "a URL or the options of mysql2", given, "The first argument of mysqlStore");
+  }
+  return {
+    name: `mysql://${given.host ?? "localhost"}:${given.port ?? 3306}/${given.database ?? ""}`,
+    connection: given,
+  };
+}
+
+/** Every parameter but ours is one of mysql2's, with a value in JSON or as text. */
+function fromUrl(text: string): Source {
+  const name = redact(text).replace(/\?.*/s, "");
+  let connection: ConnectionOptions;
+  let query: [string, string][];
+  try {
+    const url = new URL(text);
+    if (url.hash || url.pathname.includes("@")) throw new Error("a cut password");
+    const [user, password, database] = [url.username, url.password, url.pathname.slice(1)].map(decodeURIComponent);
+    connection = {
+      host: url.hostname.replace(/^\[|\]$/g, ""),
+      port: Number(url.port || 3306),
+      user,
+      password,
+      database,
+    };
+    query = [...url.searchParams];
+  } catch {
+    const message = `The store URL ${name} cannot be read. Percent-encode any "/", "?", "#" or "%" in its password.`;
+    throw new AftercommitError("INVALID_ARGUMENT", message, { field: "store" });
+  }
+  const isOurs = ([key]: [string, string]): boolean => OPTIONS.some((option) => isNear(key, option));
+  const ours = Object.fromEntries(query.filter(isOurs));
+  checkOptions(ours, OPTIONS, "A MySQL URL");
+  const theirs = Object.fromEntries(
+    query.filter((entry) => !isOurs(entry)).map(([key, value]) => [key, parseValue(value)]),
+  );
+  const connections = ours.connections === undefined ? undefined : Number(ours.connections);
+  return { name, connection: { ...connection, ...theirs }, ours: { prefix: ours.prefix, connections } };
+}
+
+function parseValue(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
+
+const SERVER_FACTS = [
+  "select version() as version, database() as name, @@max_allowed_packet as packet, @@log_bin and @@binlog_format = 'STATEMENT' as logs_statements",
+  "show variables like 'innodb_snapshot_isolation'",
+];
+
+function toServer(store: string, [facts, isolation]: Row[][]) {
+  const { version, name, packet, logs_statements } = facts![0]!;
+  const refuse = (problem: string): AftercommitError => new AftercommitError("STORE_ERROR", `${store} ${problem}`);
+  const [major = 0, minor = 0] = String(version).split(".").map(Number);
+  if (String(version).includes("MariaDB") ? major * 100 + minor < 1006 : major < 8) {
+    throw refuse(`is version ${version}, which is older than MySQL 8 and MariaDB 10.6. Upgrade it.`);
+  }
+  if (name === null) throw refuse('names no database. Add one, as in "mysql://user@host/shop".');
+  if (logs_statements)
+    throw refuse("has binlog_format STATEMENT, which cannot log read committed. Set it to ROW or MIXED.");
+  return { database: String(name), maxPacket: Number(packet), hasSnapshotIsolation: isolation![0]?.Value === "ON" };
+}

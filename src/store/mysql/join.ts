@@ -1,0 +1,53 @@
+import type { Queryable, TransactionLike } from "../../model/job.js";
+import { isRecord } from "../../model/options.js";
+import { rowsOf } from "../sql-rows.js";
+import { asQueryable, finishedError, otherStoreError, SqlTransaction } from "../sql-transaction.js";
+import type { Hint } from "../store.js";
+import type { Reply } from "./connection.js";
+import type { Database } from "./database.js";
+import { isConflict, rolledBack } from "./errors.js";
+import type { Step } from "./step.js";
+import { MysqlTransaction, pastSnapshot, TransactionStep } from "./transaction.js";
+
+const IN_TRANSACTION = 1;
+const AUTOCOMMIT = 2;
+
+/** Runs the queue's statements in a caller's transaction. Gives the hints that nobody will send at its commit. */
+export async function join<Result>(
+  db: Database,
+  tx: TransactionLike,
+  work: (step: Step) => Promise<Result>,
+): Promise<[Result, Hint[]]> {
+  if (tx instanceof MysqlTransaction) return [await tx.join(db, work), []];
+  if (tx instanceof SqlTransaction) throw otherStoreError(db.name);
+  const queryable = withPromises(asQueryable(tx));
+  await assertOpen(queryable);
+  const step = new TransactionStep(db, (statement) => runIn(db, queryable, statement), false);
+  const result = await work(step);
+  await step.all([]);
+  return [result, step.hints.take()];
+}
+
+/** mysql2 has one kind of connection with callbacks, and one with promises. */
+function withPromises(tx: Queryable & { promise?: unknown }): Queryable {
+  return typeof tx.promise === "function" ? tx.promise() : tx;
+}
+
+/** The server's status comes with each answer, unless an ORM hides it. */
+async function assertOpen(tx: Queryable): Promise<void> {
+  const [header] = [await tx.query("do 0", [])].flat();
+  const status = isRecord(header) ? header.serverStatus : undefined;
+  if (typeof status === "number" && (status & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT) throw finishedError();
+}
+
+async function runIn(db: Database, tx: Queryable, statement: string): Promise<Reply> {
+  db.checkSize(statement);
+  try {
+    const reply = await tx.query(pastSnapshot(db, statement), []);
+    if (!statement.startsWith("select")) return [];
+    // mysql2 gives the rows and then their fields.
+    return rowsOf(Array.isArray(reply) && Array.isArray(reply[0]) ? reply[0] : reply, true);
+  } catch (error) {
+    throw isConflict(error) ? rolledBack(error) : error;
+  }
+}

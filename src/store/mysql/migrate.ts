@@ -1,0 +1,165 @@
+import { formatDuration } from "../../model/time.js";
+import { busy } from "../errors.js";
+import { STATE } from "../layout.js";
+import type { Migration } from "../migrations.js";
+import type { SchemaVersion } from "../store.js";
+import type { Database } from "./database.js";
+import { errorNumber } from "./errors.js";
+import type { Names } from "./names.js";
+import { BLOCKING, TENANTED } from "./shelves.js";
+import { literal } from "./sql.js";
+
+const NO_SUCH_TABLE = 1146;
+
+// Names are bytes, since every collation that both servers have ignores trailing spaces. A name has 600 at most.
+// A change of a table commits by itself, so each statement of a migration must be safe to run again.
+function migrations(names: Names): Migration[] {
+  const inLane = `state = ${STATE.ready} and tenant is not null`;
+  const table = (name: string, columns: string): string =>
+    `create table if not exists ${name} (${columns}\n) engine = InnoDB row_format = dynamic character set utf8mb4 collate utf8mb4_bin;`;
+  const tables = {
+    [names.migration]: `
+  version int primary key,
+  breaking boolean not null`,
+    [names.job]: `
+  id bigint not null auto_increment primary key,
+  queue varbinary(600) not null,
+  state tinyint not null,
+  position bigint not null,
+  priority int not null,
+  claim bigint not null default 0,
+  attempts bigint not null default 0,
+  crashes bigint not null default 0,
+  created_at bigint not null,
+  run_at bigint not null,
+  started_at bigint,
+  expires_at bigint,
+  cost int,
+  line tinyint,
+  size int not null,
+  batch bigint,
+  worker varchar(1000),
+  tenant varbinary(600),
+  order_key varbinary(600),
+  headers longtext,
+  errors longtext,
+  progress longtext,
+  steps longtext,
+  result longtext,
+  payload longtext not null,
+  shelf tinyint as (case when ${inLane} then ${TENANTED}
+    when state = ${STATE.dead} and line is not null then ${BLOCKING} else state end) stored,
+  lane varbinary(1201) as (if(${inLane}, concat(queue, x'1f', tenant), null)) stored,
+  lane_position bigint as (if(${inLane}, position, null)) stored,
+  line_key varbinary(1201) as (if(line is null, null, concat(queue, x'1f', order_key))) stored,
+  expiry_queue varbinary(600) as (if(expires_at is not null and state < ${STATE.running}, queue, null)) stored,
+  index job_order (queue, shelf, position),
+  index job_lane (lane, lane_position),
+  index job_key (line_key, line),
+  index job_expiry (expiry_queue, expires_at)`,
+    [names.dependency]: `
+  child bigint not null,
+  place int not null,
+  parent bigint not null,
+  required boolean not null,
+  watched boolean not null,
+  primary key (child, place),
+  index dependency_parent (parent, watched)`,
+    [names.jobNote]: `
+  id bigint not null auto_increment primary key,
+  job_id bigint not null`,
+    [names.keyNote]: `
+  id bigint not null auto_increment primary key,
+  queue varbinary(600) not null,
+  order_key varbinary(600) not null,
+  index key_note_queue (queue)`,
+    [names.remains]: `
+  id bigint primary key,
+  state tinyint not null,
+  queue varbinary(600) not null,
+  result longtext,
+  errors longtext`,
+    [names.dedup]: `
+  queue varbinary(600) not null,
+  tenant varbinary(600) not null,
+  \`key\` varbinary(1800) not null,
+  job_id bigint not null default 0,
+  mode varchar(10),
+  span bigint,
+  held_until bigint,
+  check_at bigint not null,
+  primary key (queue, tenant, \`key\`),
+  index dedup_check (check_at),
+  index dedup_job (job_id)`,
+    [names.spending]: `
+  queue varbinary(600) not null,
+  tenant varbinary(600) not null,
+  expires_at bigint not null,
+  first_at bigint not null,
+  spent_at bigint not null,
+  cost bigint not null,
+  primary key (queue, tenant, expires_at),
+  index spending_expiry (expires_at)`,
+    [names.turn]: `
+  queue varbinary(600) primary key,
+  last_lane varbinary(600)`,
+    [names.record]: `
+  kind varbinary(20) not null,
+  name varbinary(3000) not null,
+  value longtext not null,
+  version bigint not null,
+  updated_at bigint not null,
+  expires_at bigint,
+  primary key (kind, name),
+  index record_expiry (expires_at)`,
+    [names.wakeup]: `
+  hint varbinary(1400) primary key,
+  token bigint not null,
+  sent_at bigint not null`,
+  };
+  const created = Object.entries(tables).map(([name, columns]) => table(name, columns));
+  return [{ breaking: true, sql: created.join("\n\n") }];
+}
+
+export function migrationSql(names: Names, version: number): string {
+  const steps = migrations(names).map(
+    ({ sql, breaking }, index) =>
+      `${sql}\n\ninsert into ${names.migration} (version, breaking) values (${index + 1}, ${breaking});\n`,
+  );
+  return steps.slice(version).join("\n");
+}
+
+function selectVersion({ migration }: Names): string {
+  return `select max(version) as installed, max(if(breaking, version, 0)) as breaking from ${migration}`;
+}
+
+function ifMissing(error: Error): [] {
+  if (errorNumber(error) !== NO_SUCH_TABLE) throw error;
+  return [];
+}
+
+export async function schemaVersion(db: Database): Promise<SchemaVersion> {
+  const [row] = await db.read(selectVersion(db.names)).catch(ifMissing);
+  const latest = migrations(db.names).length;
+  return { installed: Number(row?.installed ?? 0), lastBreaking: Number(row?.breaking ?? 0), latest };
+}
+
+const MIGRATION_TIME = 60_000;
+
+/** The lock ends with its connection, which is not used again. */
+export async function migrate(db: Database): Promise<void> {
+  const { names } = db;
+  const deadline = Math.max(db.settings.timeout, MIGRATION_TIME);
+  await db.use("commits", async (connection) => {
+    try {
+      const lock = `select get_lock(md5(${literal(names.migration)}), ${Math.floor(deadline / 1000) - 1}) as locked`;
+      const [[{ locked }]] = (await connection.send([lock], deadline)) as [[{ locked: unknown }]];
+      if (!locked) throw busy(db.name, `another process has been migrating it for ${formatDuration(deadline)}`);
+      const [rows] = await connection.send([selectVersion(names)], deadline).catch(ifMissing);
+      const sql = migrationSql(names, Number(rows?.[0]?.installed ?? 0));
+      if (sql) await connection.send([sql.trim()], deadline);
+    } finally {
+      connection.destroy(new Error("the migration ended"));
+    }
+  });
+}

@@ -1,0 +1,33 @@
+// Values go into statements as numbers and hex, never as parameters or quoted text. So a statement means the same under
+// every driver, ORM, character set and sql_mode.
+import { isSqlId } from "../sql-rows.js";
+
+export type Value = string | number | boolean | null | undefined;
+
+/** Hex is quicker to read, and base64 is shorter. */
+const LONGEST_HEX = 4096;
+
+export function literal(value: Value): string {
+  if (typeof value !== "string") return String(value ?? null);
+  const bytes = Buffer.from(value);
+  return bytes.length <= LONGEST_HEX ? `x'${bytes.toString("hex")}'` : `from_base64('${bytes.toString("base64")}')`;
+}
+
+export function tuple(...values: Value[]): string {
+  return `(${values.map(literal)})`;
+}
+
+/** For `in`. Text that is no id is left out. */
+export function idList(ids: Iterable<string>): string {
+  return `(${[...ids].filter(isSqlId).join(",") || 0})`;
+}
+
+export function assignments(columns: Record<string, Value>): string {
+  return Object.entries(columns)
+    .map(([name, value]) => `${name} = ${literal(value)}`)
+    .join(", ");
+}
+
+export const SERVER_CLOCK = "(timestampdiff(microsecond, '1970-01-01', utc_timestamp(3)) div 1000)";
+
+export const SKIP_LOCKED = "for update skip locked";
