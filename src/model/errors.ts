@@ -49,7 +49,9 @@ export class AftercommitError extends Error {
 }
 
 /** An open transaction holds a dedup key. Nothing was written. */
-export class DedupKeyBusy extends Error {}
+export class DedupKeyBusy extends Error {
+  override readonly message = "An open transaction holds a dedup key.";
+}
 
 /** Throw it from a handler to end the retries: the job becomes `dead` at once. */
 export class PermanentError extends Error {

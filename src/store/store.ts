@@ -112,7 +112,7 @@ export interface Backend {
   readRecords(kind: RecordKind, name?: string): Promise<StoredRecord[]>;
   /** For a record without a `ttl`. With `tx` it takes no other connection, and is synchronous if `tx` is. */
   readIfChanged(kind: RecordKind, name: string, known: number, tx?: TransactionLike): Eventually<RecordUpdate>;
-  /** False if the record is not at the `version` that the write expects. */
+  /** False if the record is not at the `version` that the write expects. With jobs it may throw `DedupKeyBusy`. */
   writeRecord(write: RecordWrite): Promise<boolean>;
 
   /** With `surviveErrors`, a failed statement undoes only itself. */

@@ -5,13 +5,14 @@ import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { fromDrizzle, fromKnex, fromKysely, fromPrisma, fromSequelize } from "aftercommit/adapters";
 import Database from "better-sqlite3";
+import mysql from "mysql2";
 import pg from "pg";
 
 export async function Knex(store) {
   const { default: knex } = await import("knex");
   const root = store.isSqlite
     ? knex({ client: "better-sqlite3", connection: { filename: store.path }, useNullAsDefault: true })
-    : knex({ client: "pg", connection: store.serverUrl });
+    : knex({ client: store.isMysql ? "mysql2" : "pg", connection: store.databaseUrl });
   store.onClose(() => root.destroy());
   const transaction = (value, run) =>
     root.transaction(async (trx) => {
@@ -22,10 +23,12 @@ export async function Knex(store) {
 }
 
 export async function Kysely(store) {
-  const { Kysely, PostgresDialect, SqliteDialect } = await import("kysely");
+  const { Kysely, MysqlDialect, PostgresDialect, SqliteDialect } = await import("kysely");
   const dialect = store.isSqlite
     ? new SqliteDialect({ database: new Database(store.path) })
-    : new PostgresDialect({ pool: new pg.Pool({ connectionString: store.serverUrl }) });
+    : store.isMysql
+      ? new MysqlDialect({ pool: mysql.createPool(store.databaseUrl) })
+      : new PostgresDialect({ pool: new pg.Pool({ connectionString: store.serverUrl }) });
   const root = new Kysely({ dialect });
   store.onClose(() => root.destroy());
   const transaction = (value, run) =>
@@ -38,8 +41,10 @@ export async function Kysely(store) {
 
 export async function Drizzle(store) {
   const { sql } = await import("drizzle-orm");
-  const { drizzle } = await import(store.isSqlite ? "drizzle-orm/better-sqlite3" : "drizzle-orm/node-postgres");
-  const root = drizzle(store.isSqlite ? store.path : store.serverUrl);
+  const { drizzle } = await import(
+    `drizzle-orm/${store.isSqlite ? "better-sqlite3" : store.isMysql ? "mysql2" : "node-postgres"}`
+  );
+  const root = drizzle(store.isSqlite ? store.path : store.databaseUrl);
   store.onClose(() => (store.isSqlite ? root.$client.close() : root.$client.end()));
   const insert = (value) => sql`insert into ${sql.raw(store.sql("{effect}"))} values (${value})`;
   const transaction = async (value, run) =>
@@ -51,11 +56,11 @@ export async function Drizzle(store) {
 
 export async function Sequelize(store) {
   const { Sequelize } = await import("sequelize");
-  const root = new Sequelize(store.serverUrl, { logging: false });
+  const root = new Sequelize(store.databaseUrl, { logging: false });
   store.onClose(() => root.close());
   const transaction = (value, run) =>
     root.transaction(async (t) => {
-      await root.query(store.sql("insert into {effect} values (?)"), { bind: [value], transaction: t });
+      await root.query(store.sql("insert into {effect} values ($1)"), { bind: [value], transaction: t });
       return run(t);
     });
   return { root, transaction, adapt: fromSequelize };
@@ -72,7 +77,7 @@ export async function Prisma(store) {
       output = "./client"
     }
     datasource db {
-      provider = "${store.isSqlite ? "sqlite" : "postgresql"}"
+      provider = "${store.isSqlite ? "sqlite" : store.isMysql ? "mysql" : "postgresql"}"
     }
     model effect {
       value String @id
@@ -89,10 +94,12 @@ export async function Prisma(store) {
   const { PrismaClient } = await import(join(folder, "client/index.js"));
   const adapter = store.isSqlite
     ? new (await import("@prisma/adapter-better-sqlite3")).PrismaBetterSqlite3({ url: `file:${store.path}` })
-    : new (await import("@prisma/adapter-pg")).PrismaPg(
-        { connectionString: store.serverUrl },
-        { schema: store.schema },
-      );
+    : store.isMysql
+      ? new (await import("@prisma/adapter-mariadb")).PrismaMariaDb(store.databaseUrl)
+      : new (await import("@prisma/adapter-pg")).PrismaPg(
+          { connectionString: store.serverUrl },
+          { schema: store.schema },
+        );
   const root = new PrismaClient({ adapter });
   store.onClose(() => root.$disconnect());
   const transaction = (value, run) =>

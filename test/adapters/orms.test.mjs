@@ -82,8 +82,8 @@ test.for(libraries)("topics and parents work through a transaction of %s", async
   ]);
 });
 
-// On SQLite a failed statement undoes only itself.
-test.for(inject("store") === "sqlite" ? [] : libraries)(
+// On SQLite and MySQL a failed statement undoes only itself.
+test.for(["sqlite", "mysql"].includes(inject("store")) ? [] : libraries)(
   "a failed transaction of %s is refused as such",
   async ([, open], { client, store }) => {
     await store.effects();

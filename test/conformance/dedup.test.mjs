@@ -78,7 +78,8 @@ sqlTest("a twin waits for an open transaction, and is created if that rolls back
       const entries = [...(way === "in bulk" ? bulk(3, { delay: "1h" }) : []), { payload: "second", ...once() }];
       const add = (tx) => second.enqueueMany(name, entries, { tx });
       const added = way === "alone" ? add() : second.transaction(add);
-      await store.untilLockWait();
+      // On MySQL the queue's own transactions try again instead of waiting.
+      if (!store.isMysql || way !== "alone") await store.untilLockWait();
       await first.query(ending);
       const expected = ending === "commit" ? ["duplicate", "first"] : ["created", "second"];
       expect([(await added).at(-1).outcome, ...(await take(client, name))]).toEqual(expected);
@@ -94,11 +95,13 @@ sqlTest(
     for (const ending of ["rollback", "commit"]) {
       await first.query("begin");
       await client.enqueue(ending, "first", { ...once(), tx: first.handle });
-      await second.query("begin isolation level repeatable read");
+      await second.query(store.begin("repeatable read"));
       const added = client.enqueue(ending, "second", { ...once(), tx: second.handle }).catch((error) => error);
       await store.untilLockWait();
       await first.query(ending);
-      expect(await added).toMatchObject(ending === "commit" ? { code: "40001" } : { outcome: "created" });
+      // MySQL locks the key as it is now, whatever the snapshot.
+      const refusal = store.isMysql ? { outcome: "duplicate" } : { code: "40001" };
+      expect(await added).toMatchObject(ending === "commit" ? refusal : { outcome: "created" });
       await second.query("commit");
       expect(await take(client, ending)).toEqual([ending === "commit" ? "first" : "second"]);
     }

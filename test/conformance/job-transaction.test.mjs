@@ -140,7 +140,8 @@ test("a transaction that the handler did not await still decides the job", async
   expect((await errorOf(client.jobs.wait(id))).code).toBe("JOB_DEAD");
 });
 
-test("a commit that the database refuses fails the attempt", async ({ client, store }) => {
+test("a commit that the database refuses fails the attempt", async ({ client, store, skip }) => {
+  if (store.isMysql) skip("It checks no constraint at the commit.");
   await client.transaction(async (tx) => {
     await tx.query(store.sql("create table {parent} (id integer primary key)"));
     await tx.query(store.sql("create table {child} (id integer references {parent} deferrable initially deferred)"));
@@ -176,9 +177,9 @@ if (inject("store") !== "sqlite")
     const { id } = await client.enqueue(queue, 1);
     client.work(queue, (job) =>
       job.transaction(async (tx) => {
-        await tx.query(store.sql("lock table {effect}"));
+        await tx.query(store.sql(store.isMysql ? "select * from {effect} for update" : "lock table {effect}"));
         await effects.add(tx, job.attempt);
-        if (job.attempt === 1) await tx.query("select pg_sleep(60)");
+        if (job.attempt === 1) await tx.query(store.isMysql ? "select sleep(60)" : "select pg_sleep(60)");
       }),
     );
     await client.jobs.wait(id);

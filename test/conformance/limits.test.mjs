@@ -94,10 +94,10 @@ sqlTest("a tenant whose job is locked by an open transaction gives up its turn",
   if (store.isSqlite) skip("Nothing else happens while a transaction is open.");
   const queue = defineQueue("q", { fair: true });
   await client.receive(queue);
-  await client.enqueueMany(queue, [{ payload: 0, tenant: "a" }, ...bulk(2, { tenant: "b" })]);
+  const [{ id }] = await client.enqueueMany(queue, [{ payload: 0, tenant: "a" }, ...bulk(2, { tenant: "b" })]);
   const { query } = await store.driver();
   await query("begin");
-  await query("select from {queue.job} where tenant = 'a' for update");
+  await query(`select 1 from {queue.job} where id = ${id} for update`);
   expect(tenantsOf(await receive(client, queue, 1))).toBe("b");
 });
 

@@ -166,16 +166,14 @@ sqlTest(
   "no wake-up is lost, however a key's job ends around the transaction that adds the next",
   async ({ client, store }) => {
     const { handle, query } = await store.driver();
-    const levels = store.isSqlite
-      ? ["immediate"]
-      : ["isolation level read committed", "isolation level repeatable read"];
+    const levels = store.isSqlite ? ["serializable"] : ["read committed", "repeatable read"];
     for (const [[ending, before], level] of INTERLEAVINGS.flatMap((one) => levels.map((level) => [one, level]))) {
       const name = `${ending} before ${before}, ${level}`;
       await client.enqueue(name, "A", K);
       const [first] = await client.receive(name);
       let ended;
       const steps = {
-        begin: () => query(`begin ${level}`).then(() => query("select count(*) from {queue.job}")),
+        begin: () => query(store.begin(level)).then(() => query("select count(*) from {queue.job}")),
         enqueue: () => client.enqueue(name, "B", { ...K, tx: handle }),
         commit: () => query("commit"),
         end: () => ended,

@@ -228,8 +228,9 @@ sqlTest.for(["read committed", "repeatable read"])(
     const [begun, linked] = [deferred(), deferred()];
     client.work("a", (job) =>
       job.transaction(async (tx) => {
-        await tx.query(`set transaction isolation level ${isolation}`);
-        await tx.query("select 1");
+        // MySQL's level is the server's, which is repeatable read.
+        if (store.isPostgres) await tx.query(`set transaction isolation level ${isolation}`);
+        await tx.query(store.sql("select count(*) from {queue.dependency}"));
         begun.resolve();
         await linked.promise;
       }),
@@ -251,7 +252,11 @@ sqlTest(
     await client.receive("a");
     const { query } = await store.driver();
     await query("begin");
-    await query(`call {queue.finish}(null, array[${id}::bigint], 1, true, null)`);
+    await query(
+      store.isMysql
+        ? `update {queue.job} set state = 4 where id = ${id}`
+        : `call {queue.finish}(null, array[${id}::bigint], 1, true, null)`,
+    );
     await client.enqueue("b", "child", { after: [id] });
     expect(await take(client, "b")).toEqual([]);
     await query("commit");

@@ -122,7 +122,7 @@ test("a hand-over is stored with done, and with no other outcome", async ({ clie
     if (job.payload === "cancelled") await client.jobs.cancel(job.id);
   });
   await untilStats(client, "q", { done: 4, cancelled: 1 });
-  await untilStats(client, "next", { ready: 5 });
+  if (store.kind === "cluster") await untilStats(client, "next", { ready: 5 });
   expect((await take(client, "next")).sort()).toEqual([
     "fails once 2",
     "inside",

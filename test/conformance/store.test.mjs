@@ -13,7 +13,9 @@ sqlTest("ids past 2^53 and counters past 2^31 work in every operation", async ({
   await query(
     store.isSqlite
       ? `update sqlite_sequence set seq = ${start - 1n}`
-      : `select setval(pg_get_serial_sequence('{queue.job}', 'id'), ${start - 1n})`,
+      : store.isMysql
+        ? `alter table {queue.job} auto_increment = ${start}`
+        : `select setval(pg_get_serial_sequence('{queue.job}', 'id'), ${start - 1n})`,
   );
   const ids = (await client.enqueueMany("q", bulk(6))).map(({ id }) => id);
   expect(ids).toEqual([0n, 1n, 2n, 3n, 4n, 5n].map((n) => String(start + n)));

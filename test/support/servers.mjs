@@ -20,7 +20,7 @@ export const SERVERS = {
     name: "MariaDB",
     install: INSTALL_MARIADB,
     find: findMysql,
-    start: () => startMysql({ max_connections: 600 }),
+    start: () => startMysql({ max_connections: 600, max_allowed_packet: "64M" }),
   },
   redis: { ...redis, start: () => startRedis() },
   cluster: { ...redis, start: () => startCluster() },

@@ -30,6 +30,8 @@ export class TestStore {
         ? `?prefix=${this.schema}:`
         : `?schema=${this.schema}`;
     this.url = this.isSqlite ? `sqlite:${path}` : serverUrl + place;
+    /** For other drivers. */
+    this.databaseUrl = this.isMysql ? this.url : serverUrl;
   }
 
   async create() {
@@ -72,6 +74,12 @@ export class TestStore {
     const placed = this.isPostgres ? text.replaceAll("?", () => `$${++count}`) : text;
     const schema = this.isSqlite ? "" : `${this.schema}.`;
     return placed.replace(/\{(queue\.)?(\w+)\}/g, (_, ours, name) => `${schema}${ours ? "aftercommit_" : ""}${name}`);
+  }
+
+  /** The SQL that begins a transaction at an isolation level. */
+  begin(level) {
+    if (this.isSqlite) return "begin immediate";
+    return this.isMysql ? `set transaction isolation level ${level}; begin` : `begin isolation level ${level}`;
   }
 
   /** Runs `work` in a transaction of a client, job or batch, and on Redis without one. */

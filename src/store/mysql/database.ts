@@ -1,5 +1,5 @@
 import { retryDelay, sleep } from "../../async/timers.js";
-import { AftercommitError } from "../../model/errors.js";
+import { AftercommitError, DedupKeyBusy } from "../../model/errors.js";
 import type { Row } from "../../model/job.js";
 import { toChunks } from "../batches.js";
 import type { Effect } from "../errors.js";
@@ -12,6 +12,8 @@ import { SERVER_CLOCK } from "./sql.js";
 import { Step } from "./step.js";
 
 const CONFLICT_TRIES = 10;
+/** MySQL cannot wait for a lock for less than a second. These tries outlast another call, but no long transaction. */
+const DEDUP_TRIES = 7;
 
 /** What was read of the server at the start. */
 export interface Server {
@@ -62,7 +64,8 @@ export class Database {
       try {
         return await this.#pool.use((connection) => new OwnStep(this, connection).complete(work));
       } catch (error) {
-        if (!isConflict(error) || tries === CONFLICT_TRIES) throw error;
+        if (tries >= (error instanceof DedupKeyBusy ? DEDUP_TRIES : isConflict(error) ? CONFLICT_TRIES : 0))
+          throw error;
         await sleep(retryDelay(tries, 2, 200));
       }
     }

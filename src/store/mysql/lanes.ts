@@ -67,7 +67,8 @@ async function* laneNames(
 ): AsyncGenerator<string[]> {
   async function* after(start: string, to: string): AsyncGenerator<string[]> {
     for (let name: string | undefined = start; name !== undefined; ) {
-      const [range, limit] = [{ from: `> ${inQueue(queue, name)}`, to }, wanted()];
+      const range = { from: `> ${inQueue(queue, name)}`, to };
+      const limit: number = wanted();
       const found = await walk(
         (statements) => step.all(statements),
         step.names.jobBy("job_lane"),

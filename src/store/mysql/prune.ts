@@ -4,6 +4,7 @@ import { DEDUP_RECHECK, STATE } from "../layout.js";
 import type { PruneRule } from "../store.js";
 import { isPlace } from "./dedup.js";
 import { deleteJobs, idsIn } from "./parents.js";
+import { lockRanges, type Range } from "./ranges.js";
 import { onShelf } from "./shelves.js";
 import { idList, literal, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
@@ -11,13 +12,11 @@ import type { Step } from "./step.js";
 export async function prune(step: Step, rules: PruneRule[], limit: number): Promise<number> {
   const { names, db } = step;
   const now = db.now();
-  const outdated: string[] = [];
-  for (const { queue, state, retention } of rules) {
-    if (outdated.length === limit) break;
-    const rows = await step.one(`select id from ${names.jobBy("job_order")} where ${onShelf(queue, STATE[state])}
-      and position <= ${now} - ${retention} order by position limit ${limit - outdated.length} ${SKIP_LOCKED}`);
-    outdated.push(...idsIn(rows));
-  }
+  const ranges = rules.map(({ queue, state, retention }): Range => {
+    const condition = `${onShelf(queue, STATE[state])} and position <= ${now} - ${retention}`;
+    return { index: "job_order", condition, column: "position" };
+  });
+  const outdated = await lockRanges(step, ranges, limit);
   await deleteJobs(step, outdated);
 
   const [spent, keys] = await step.all([

@@ -4,19 +4,19 @@ import { toSeizedJob } from "../sql-rows.js";
 import type { SeizedJob, SweepRequest, SweepResult } from "../store.js";
 import { CLAIMED } from "./claim.js";
 import type { Database } from "./database.js";
-import { idsIn } from "./parents.js";
+import { lockRanges, type Range } from "./ranges.js";
 import { onShelf, shelvesOf } from "./shelves.js";
-import { idList, literal, SKIP_LOCKED } from "./sql.js";
+import { idList, literal } from "./sql.js";
 import type { Step } from "./step.js";
 
 type Timer = "due" | "lapse" | "expiry";
 
-/** The FROM and WHERE of a queue's jobs that have such a time, and its column. */
-function timed({ names }: Database, timer: Timer, queue: string): [from: string, column: string] {
+/** A queue's jobs that have such a time. */
+function timed(timer: Timer, queue: string): Range {
   if (timer === "expiry")
-    return [`from ${names.jobBy("job_expiry")} where expiry_queue = ${literal(queue)}`, "expires_at"];
+    return { index: "job_expiry", condition: `expiry_queue = ${literal(queue)}`, column: "expires_at" };
   const shelf = timer === "due" ? STATE.scheduled : STATE.running;
-  return [`from ${names.jobBy("job_order")} where ${onShelf(queue, shelf)}`, "position"];
+  return { index: "job_order", condition: onShelf(queue, shelf), column: "position" };
 }
 
 const TIMERS: Timer[] = ["due", "lapse", "expiry"];
@@ -30,16 +30,13 @@ export async function sweep(db: Database, request: SweepRequest): Promise<SweepR
 
   const { now } = found;
   const lockDue = async (step: Step, timers: Timer[], limit: number): Promise<string> => {
-    const ids: string[] = [];
-    for (const timer of timers) {
-      for (const [at, queue] of queues.entries()) {
-        if (ids.length === limit || Number(replies[at + 1]![0]![timer] ?? Infinity) > now) continue;
-        const [from, column] = timed(db, timer, queue);
-        const select = `select id ${from} and ${column} <= ${now} order by ${column} limit ${limit - ids.length} ${SKIP_LOCKED}`;
-        ids.push(...idsIn(await step.one(select)));
-      }
-    }
-    return `where id in ${idList(ids)}`;
+    const ranges = timers.flatMap((timer) =>
+      queues
+        .filter((_, at) => Number(replies[at + 1]![0]![timer] ?? Infinity) <= now)
+        .map((queue) => timed(timer, queue)),
+    );
+    const passed = ranges.map((range) => ({ ...range, condition: `${range.condition} and ${range.column} <= ${now}` }));
+    return `where id in ${idList(await lockRanges(step, passed, limit))}`;
   };
   return db.write(async (step) => {
     const table = db.names.jobBy("primary");
@@ -64,8 +61,8 @@ function survey(db: Database, queues: string[]): string[] {
       `${names.keyNote} where queue = ${literal(queue)}`,
     ];
     const earliest = TIMERS.map((timer) => {
-      const [from, column] = timed(db, timer, queue);
-      return `(select ${column} ${from} order by ${column} limit 1) as ${timer}`;
+      const { index, condition, column } = timed(timer, queue);
+      return `(select ${column} from ${names.jobBy(index)} where ${condition} order by ${column} limit 1) as ${timer}`;
     });
     return `select ${waiting.map((from) => `exists (select 1 from ${from})`).join(" or ")} as ready, ${earliest}`;
   };
