@@ -25,7 +25,7 @@ export default defineConfig({
       project("mysql", [EVERY_STORE, "test/mysql/*.test.mjs"], "mysql"),
       project("redis", [EVERY_STORE, "test/redis/*.test.mjs"], "redis", SQL_ONLY),
       project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", SQL_ONLY),
-      project("general", ["test/{unit,cli,package}/*.test.mjs"], "sqlite"),
+      project("general", ["test/{unit,cli,package,relay}/*.test.mjs"], "sqlite"),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
   },
 });

@@ -11,6 +11,7 @@ import { addInit } from "./commands/init.js";
 import { addJobs } from "./commands/jobs.js";
 import { addMigrate } from "./commands/migrate.js";
 import { addCancel, addPurge, addRetry, addSkip } from "./commands/modify.js";
+import { addMove, addRelay } from "./commands/relay.js";
 import { addSchedules } from "./commands/schedules.js";
 import { addStats } from "./commands/stats.js";
 import { addTenants } from "./commands/tenants.js";
@@ -36,7 +37,7 @@ const program = new Command("aftercommit")
 const COMMANDS = [
   [addInit, addEnqueue, addPublish, addWork, addStats, addJobs, addWhy, addKeys],
   [addRetry, addSkip, addCancel, addPurge, addPause, addResume, addLimit],
-  [addSchedules, addSubscriptions, addCron, addTenants, addMigrate, addDoctor],
+  [addSchedules, addSubscriptions, addCron, addTenants, addRelay, addMove, addMigrate, addDoctor],
 ];
 for (const add of COMMANDS.flat()) add(program);
 

@@ -18,7 +18,7 @@ import type { PauseCallback } from "../model/pause.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import { schemaProblem } from "../store/migrations.js";
 import { toStore } from "../store/open.js";
-import type { Store, StoreSettings } from "../store/store.js";
+import type { Backend, Store, StoreSettings } from "../store/store.js";
 import { loadTelemetry, type TelemetryOptions } from "../telemetry/load.js";
 import { QUEUE_ORDERS, type QueueOrder } from "../worker/dispatcher.js";
 import { type Concurrency, parseConcurrency } from "../worker/slots.js";
@@ -124,11 +124,7 @@ export async function parseConnectOptions(options: ConnectOptions) {
   };
 }
 
-export async function open(
-  store: string | Store,
-  options: ConnectOptions,
-): Promise<{ client: Client; engine: Engine }> {
-  const { migrate, settings, capacity, order, observe } = await parseConnectOptions(options);
+export async function openBackend(store: string | Store, settings: StoreSettings, migrate: boolean): Promise<Backend> {
   const backend = await (await toStore(store)).open(settings);
   try {
     let problem = schemaProblem(await backend.schemaVersion());
@@ -141,6 +137,15 @@ export async function open(
     await backend.close();
     throw error;
   }
+  return backend;
+}
+
+export async function open(
+  store: string | Store,
+  options: ConnectOptions,
+): Promise<{ client: Client; engine: Engine }> {
+  const { migrate, settings, capacity, order, observe } = await parseConnectOptions(options);
+  const backend = await openBackend(store, settings, migrate);
   const engine = new Engine(backend, settings);
   engine.observer = observe?.(engine);
   const client = new Client(engine, new Workforce(engine, capacity, order));

@@ -171,7 +171,7 @@ export class Catalog {
   }
 }
 
-function toStoredQueue({ stated, controls }: QueueRecord, version: number): StoredQueue {
+export function toStoredQueue({ stated, controls }: QueueRecord, version: number): StoredQueue {
   const policy = { ...DEFAULT_POLICY, ...stated };
   const rules = rulesOf(policy, controls);
   const limitsConcurrency = limitsOf(rules).some((limit) => limit.concurrency !== undefined);

@@ -25,11 +25,8 @@ test("a worker's concurrency is for all of its queues together, which take turns
   store.freeze();
   await fill(client, 3, "a", "b");
   const running = gauge();
-  // The first job lasts until both claims are back, which may come from two servers.
-  const isClaimed = async (queue) => (await client.stats(queue)).ready < 3;
-  const bothClaimed = () => expect.poll(() => Promise.all(["a", "b"].map(isClaimed))).toEqual([true, true]);
-  client.work(["a", "b"], () => running.run(() => bothClaimed().then(() => sleep(2))), { concurrency: 1 });
-  expect([queuesOf(await events(client, "done", 6)), running.most]).toEqual(["ababab", 1]);
+  client.work(["a", "b"], () => running.run(() => sleep(2)), { concurrency: 1 });
+  expect([queuesOf(await events(client, "started", 6)), running.most]).toEqual(["ababab", 1]);
 });
 
 test.for([

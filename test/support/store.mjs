@@ -10,6 +10,9 @@ import { expect } from "vitest";
 export class TestStore {
   /** What its clients have logged, as `{ level, message }`. */
   logs = [];
+  logger = Object.fromEntries(
+    ["debug", "info", "warn", "error"].map((level) => [level, (message) => this.logs.push({ level, message })]),
+  );
   #offset = 0;
   #frozenAt;
   #closers = [];
@@ -61,9 +64,7 @@ export class TestStore {
   clock = () => (this.#frozenAt ?? Date.now()) + this.#offset;
 
   async connect(options = {}, source = this.url) {
-    const log = (level) => [level, (message) => this.logs.push({ level, message })];
-    const logger = Object.fromEntries(["debug", "info", "warn", "error"].map(log));
-    const client = await connect(source, { logger, ...options });
+    const client = await connect(source, { logger: this.logger, ...options });
     this.onClose(() => client.close({ grace: 0 }));
     return client;
   }

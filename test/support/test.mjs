@@ -16,15 +16,27 @@ export const test = base.extend({
     await use(folder);
     rmSync(folder, { recursive: true, force: true });
   },
-  /** Makes another store of a kind, on the shared server or on the one at `url`. */
+  /**
+   * Makes another store of a kind, on the shared server or on the one at `url`. One that is `onOwnServer` has the result
+   * of `start` as its `server`.
+   */
   newStore: async ({ folder, skip }, use) => {
-    const stores = [];
-    await use(async (kind, url = inject("urls")[kind]) => {
-      if (SERVERS[kind] && !url) missing(skip, SERVERS[kind].name, SERVERS[kind].install);
+    const [stores, servers] = [[], []];
+    const need = (kind) =>
+      SERVERS[kind]?.find && !SERVERS[kind].find() && missing(skip, SERVERS[kind].name, SERVERS[kind].install);
+    const newStore = async (kind, url = inject("urls")[kind]) => {
+      need(kind);
       stores.push(new TestStore(kind, join(folder, stores.length > 0 ? `${stores.length}.db` : "store.db"), url));
       return stores.at(-1).create();
-    });
+    };
+    newStore.onOwnServer = async (kind, start) => {
+      need(kind);
+      servers.push(await start());
+      return Object.assign(await newStore(kind, servers.at(-1).url), { server: servers.at(-1) });
+    };
+    await use(newStore);
     for (const store of stores.reverse()) await store.close();
+    await Promise.all(servers.map((server) => server.destroy()));
   },
   store: async ({ newStore }, use) => use(await newStore(inject("store"))),
   client: async ({ store }, use) => use(await store.connect({ clock: store.clock })),

@@ -5,6 +5,7 @@ import { FLOW } from "./flow.js";
 import { JOBS } from "./jobs.js";
 import { PARENTS } from "./parents.js";
 import { RECORDS } from "./records.js";
+import { RELAY } from "./relay.js";
 import { Rig } from "./rig.js";
 
 export interface ConformanceCase {
@@ -19,6 +20,7 @@ export const storeConformance: readonly ConformanceCase[] = Object.entries({
   ...FLOW,
   ...PARENTS,
   ...RECORDS,
+  ...RELAY,
 }).map(([name, check]) => ({
   name,
   async run(store) {

@@ -1,0 +1,93 @@
+import { Loop } from "../async/loop.js";
+import { keepProcessAlive, retryDelay } from "../async/timers.js";
+import { POLL_EVERY } from "../engine/poller.js";
+import { isOutage, messageOf } from "../model/errors.js";
+import { checkQueueName } from "../model/names.js";
+import { checkOptions, invalidOption } from "../model/options.js";
+import { checkPattern, isPattern, matches } from "../model/patterns.js";
+import { END_OPTIONS, type Ends, type OpenEnds, openEnds } from "./ends.js";
+
+export interface RelayOptions extends Ends {
+  /** Names, or patterns such as "mail.*". Default: every queue. */
+  queues?: readonly string[];
+}
+
+const TIDY_EVERY = 10_000;
+const WARN_EVERY = 60_000;
+
+/** Moves each job that is committed in `from` to `to`, once, until it is stopped. It outlasts outages of both. */
+export async function relay(options: RelayOptions): Promise<Relay> {
+  checkOptions(options, [...END_OPTIONS, "queues"], "relay");
+  const { queues = ["*"] } = options;
+  if (!Array.isArray(queues) || queues.length === 0)
+    throw invalidOption("queues", "a list of names or patterns", queues);
+  const patterns = queues.map((one) => (isPattern(one) ? checkPattern(one, "queues") : checkQueueName(one, "queues")));
+  const includes = (queue: string): boolean => patterns.some((pattern) => matches(pattern, queue));
+  return new Relay(await openEnds(options, { includes, takesFinished: false }, true));
+}
+
+export class Relay {
+  readonly #ends: OpenEnds;
+  readonly #loop = new Loop(() => this.#run());
+  readonly #release = keepProcessAlive();
+  readonly #warnedAt = new Map<string, number>();
+  #moved = 0;
+  #failures = 0;
+  #tidiedAt = -Infinity;
+  #stopping: Promise<void> | undefined;
+
+  /** @internal */
+  constructor(ends: OpenEnds) {
+    this.#ends = ends;
+    ends.channel.source.listen(() => this.#failures === 0 && this.#loop.runWithin(0));
+    this.#loop.runWithin(0);
+  }
+
+  /** How many jobs it is known to have moved. */
+  get moved(): number {
+    return this.#moved;
+  }
+
+  /** Finishes the batch under way, and closes both stores. */
+  stop(): Promise<void> {
+    this.#stopping ??= this.#loop.stop().then(this.#ends.close).finally(this.#release);
+    return this.#stopping;
+  }
+
+  async #run(): Promise<number> {
+    const { channel } = this.#ends;
+    try {
+      let hasMore = false;
+      for (const queue of await channel.queues()) if (!this.#stopping && (await this.#carry(queue))) hasMore = true;
+      if (performance.now() > this.#tidiedAt + TIDY_EVERY) {
+        await channel.tidy();
+        this.#tidiedAt = performance.now();
+      }
+      this.#failures = 0;
+      return hasMore ? 0 : POLL_EVERY;
+    } catch (error) {
+      this.#warn("", `The relay could not go on, and keeps trying: ${messageOf(error)}`);
+      return retryDelay(++this.#failures, 100, 2 * POLL_EVERY);
+    }
+  }
+
+  /** A queue whose jobs the target refuses holds up no other. */
+  async #carry(queue: string): Promise<boolean> {
+    try {
+      const { moved, more, obstacle } = await this.#ends.channel.carry(queue);
+      this.#moved += moved;
+      if (obstacle) this.#warn(queue, `Some jobs of ${queue} stay in the source, because ${obstacle}.`);
+      return more;
+    } catch (error) {
+      if (isOutage(error)) throw error;
+      this.#warn(queue, `The relay could not move the jobs of ${queue}, and keeps trying: ${messageOf(error)}`);
+      return false;
+    }
+  }
+
+  #warn(subject: string, message: string): void {
+    if (performance.now() < (this.#warnedAt.get(subject) ?? -Infinity) + WARN_EVERY) return;
+    this.#warnedAt.set(subject, performance.now());
+    this.#ends.logger.warn(message);
+  }
+}
