@@ -10,9 +10,9 @@ const START = { postgres: startPostgres, mysql: startMysql, redis: startRedis, c
 const QUEUES = ["a", "b", "c"];
 
 /** `dieAfter` names the call to a store after which it kills itself. */
-async function relayProcess({ send, from, to, dieAfter }) {
-  const { relay } = await import("aftercommit/relay");
-  const { toStore } = await import("./dist/store/open.js");
+async function relayProcess({ load, send, from, to, dieAfter }) {
+  const { relay } = await load("aftercommit/relay");
+  const { toStore } = await load("./dist/store/open.js");
   const doomed = async (url) => {
     const store = await toStore(url);
     const open = async (settings) => {
@@ -76,7 +76,7 @@ test.for([
       let isAlive = true;
       relay.exited.then(() => (isAlive = false));
       while (isAlive) await produce().then(() => sleep(50));
-      expect(await relay.exited).toEqual([null, "SIGKILL"]);
+      expect([await relay.exited, relay.stderr]).toEqual([[null, "SIGKILL"], ""]);
     }
 
     let isProducing = true;
@@ -92,12 +92,10 @@ test.for([
       ];
       if (server) await server.stop().then(() => server.start());
       else
-        relays.push(
-          await relays
-            .shift()
-            .kill()
-            .then(async () => (await consumer.queues.list(), start())),
-        );
+        await relays
+          .shift()
+          .kill()
+          .then(() => relays.push(start()));
     }
     isProducing = false;
     await producing;

@@ -133,10 +133,10 @@ test("a move refuses a source with workers or without tables, and reports what a
 
 test("the relay command runs until it is told to stop", async ({ cli, client, newStore }) => {
   const target = await newStore("redis");
-  const running = cli.start("relay", "--to", target.url, "--queues", "q,mail.*");
+  const running = cli("relay", "--to", target.url, "--queues", "q,mail.*");
   for (const queue of ["local", "mail.eu"]) await client.enqueue(queue, 1);
   expect(await take(await target.connect(), "mail.eu", { wait: "20s" })).toEqual([1]);
   running.child.kill("SIGTERM");
-  expect(await running.ended).toMatchObject({ status: 0, stdout: "Moved 1 job.\n" });
+  expect(await running).toMatchObject({ status: 0, stdout: "Moved 1 job.\n" });
   expect(await take(client, "local")).toEqual([1]);
 });

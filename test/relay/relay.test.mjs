@@ -55,7 +55,7 @@ test.for(["postgres", "mysql"])(
     await query("begin");
     await producer.enqueue("q", "written first", { tx: handle });
     await producer.enqueue("q", "committed first");
-    expect(await take(consumer, "q", { wait: "20s" })).toEqual(["committed first"]);
+    expect([await take(consumer, "q", { wait: "20s" }), source.warnings()]).toEqual([["committed first"], ""]);
     await query("commit");
     expect(await take(consumer, "q", { wait: "20s" })).toEqual(["written first"]);
   },

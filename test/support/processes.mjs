@@ -5,8 +5,8 @@ import { fileURLToPath } from "node:url";
 const ROOT = fileURLToPath(new URL("../..", import.meta.url));
 
 /**
- * Runs `main({ client, defineQueue, send, ...args })` in a process of its own. The function is sent as
- * text, so it can use nothing from around it. `before` runs first, and `options` go to `connect`.
+ * Runs `main({ client, defineQueue, load, send, ...args })` in a process of its own. The function is sent as
+ * text, so it can use nothing from around it. `load` imports a module. `before` runs first, and `options` go to `connect`.
  */
 export function startProcess(store, main, args = {}, { before = () => {}, options = {}, env } = {}) {
   const program = `
@@ -14,7 +14,7 @@ export function startProcess(store, main, args = {}, { before = () => {}, option
     const { connect, defineQueue } = await import("aftercommit");
     process.on("disconnect", () => process.exit());
     const client = await connect(${JSON.stringify(store.url)}, ${JSON.stringify(options)});
-    await (${main})({ client, defineQueue, send: (message) => process.send(message), ...${JSON.stringify(args)} });`;
+    await (${main})({ client, defineQueue, load: (name) => import(name), send: (message) => process.send(message), ...${JSON.stringify(args)} });`;
   const child = spawn(process.execPath, ["--input-type=module", "-e", program], {
     cwd: ROOT,
     env: { ...process.env, ...env },

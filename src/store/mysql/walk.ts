@@ -6,7 +6,7 @@ const LONGEST_STRIDE = 256;
 
 /**
  * The first `limit` distinct values of an index's first column, with one seek for each. Neither server can be made to
- * skip through an index, so each seek starts from a variable that the one before has set.
+ * skip through an index, so each seek starts from a variable that the one before has set. SET would lock the rows.
  */
 export async function walk(
   send: (statements: string[]) => Promise<Row[][]>,
@@ -20,8 +20,8 @@ export async function walk(
     const variables = Array.from({ length: Math.min(stride, limit - values.length) }, (_, at) => `@walk${at}`);
     const start = values.length === 0 ? from : `> ${literal(values.at(-1))}`;
     const seeks = variables.map(
-      (variable, at) => `set ${variable} = (select ${column} from ${table}
-        where ${column} ${at === 0 ? start : `> ${variables[at - 1]}`} and ${column} ${to} order by ${column} limit 1)`,
+      (variable, at) => `select (select ${column} from ${table}
+        where ${column} ${at === 0 ? start : `> ${variables[at - 1]}`} and ${column} ${to} order by ${column} limit 1) into ${variable}`,
     );
     const [row] = (await send([...seeks, `select ${variables}`])).at(-1)!;
     const found = Object.values(row!).filter((value) => value !== null) as string[];
