@@ -3,6 +3,8 @@ import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { startMysql } from "../test/support/mysql-server.mjs";
+import { startRedis } from "../test/support/redis-server.mjs";
 import { median, queryOnce } from "./tools.mjs";
 
 /** Runs each case in a process and a database of its own, taking the cases in turn within each round. */
@@ -11,7 +13,7 @@ export class Runner {
     Object.assign(this, { serverUrl, rounds, only, baseline });
   }
 
-  /** A case is `{ store, steps }`, and a step is `[measure, options]`. Gives each case's medians. */
+  /** A case is `{ store, settings, steps }`, where `settings` are its own server's and a step is `[measure, options]`. Gives each case's medians. */
   async medians(cases) {
     const names = Object.keys(cases).filter((name) => new RegExp(this.only).test(name));
     const samples = new Map(names.map((name) => [name, []]));
@@ -26,19 +28,23 @@ export class Runner {
     return Object.fromEntries([...samples].map(([name, all]) => [name, Object.fromEntries(middle(all))]));
   }
 
-  async #run({ store, steps }) {
+  async #run({ store, settings, steps }) {
     const folder = mkdtempSync(join(tmpdir(), "aftercommit-bench-"));
+    const server = await { redis: startRedis, mysql: startMysql }[store]?.(settings);
     try {
-      const url = store === "sqlite" ? `sqlite:${join(folder, "bench.db")}` : await this.#freshDatabase();
+      const url = store === "sqlite" ? `sqlite:${join(folder, "bench.db")}` : await this.#freshDatabase(store, server);
       const figures = {};
       for (const [measure, options] of steps) Object.assign(figures, await inChild(measure, { ...options, url }));
       return figures;
     } finally {
+      await server?.destroy();
       rmSync(folder, { recursive: true });
     }
   }
 
-  async #freshDatabase() {
+  async #freshDatabase(store, server) {
+    if (store === "redis") return server.url;
+    if (store === "mysql") return queryOnce(server.url, "create database bench").then(() => `${server.url}/bench`);
     for (const sql of ["drop database if exists bench with (force)", "create database bench", "checkpoint"]) {
       await queryOnce(this.serverUrl, sql);
     }

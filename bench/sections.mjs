@@ -4,7 +4,21 @@ import { FAMILIES } from "./measures/family.mjs";
 import { WAYS } from "./measures/fan-out.mjs";
 import { SHAPES } from "./measures/flow.mjs";
 
-export const SECTIONS = { postgres, sqlite, transaction, flow, topics, workflows, snapshot, backlog, idle, baseline };
+export const SECTIONS = {
+  postgres,
+  sqlite,
+  redis,
+  memory,
+  mysql,
+  transaction,
+  flow,
+  topics,
+  workflows,
+  snapshot,
+  backlog,
+  idle,
+  baseline,
+};
 const STORES = ["postgres", "sqlite"];
 
 const whole = (value) => Math.round(value).toLocaleString("en-US");
@@ -20,15 +34,18 @@ function against(value, { least, most }, unit = "x") {
   return `${value.toFixed(unit === "x" ? 2 : 1)}${unit} (target ${least ?? most}${unit}${met ? "" : ", MISSED"})`;
 }
 
-async function compare(runner, store, peers, targets) {
+async function compare(runner, store, peers, targets, settings = {}) {
   const contenders = { aftercommit: { contender: "aftercommit" }, ...peers };
-  const cases = Object.entries(contenders).map(([name, options]) => [name, { store, steps: [["compare", options]] }]);
+  const cases = Object.entries(contenders).map(([name, options]) => [
+    name,
+    { store, settings, steps: [["compare", options]] },
+  ]);
   const results = await runner.medians(Object.fromEntries(cases));
   const { aftercommit: ours = {}, ...theirs } = results;
   const all = (key) => Object.values(theirs).map((figures) => figures[key]);
   const rates = Object.keys(targets);
   printTable(
-    `${store}, jobs/s`,
+    [store, ...Object.entries(settings).map((setting) => setting.join(" ")), "jobs/s"].join(", "),
     ["Drain", "100 callers", "Bulk", "Idle latency p50"],
     [
       ...Object.entries(results).map(([name, figures]) => [
@@ -55,6 +72,46 @@ function postgres(runner) {
 
 function sqlite(runner) {
   return compare(runner, "sqlite", { plainjob: { contender: "plainjob" } }, { drain: 12, callers: 3, bulk: 0.7 });
+}
+
+async function redis(runner) {
+  const peers = { bullmq: { contender: "bullmq" }, "bullmq, pipelining": { contender: "bullmq", pipelining: true } };
+  for (const appendfsync of ["everysec", "always"]) {
+    await compare(runner, "redis", peers, { drain: 5, callers: 4, bulk: 3 }, { appendfsync });
+  }
+}
+
+async function memory(runner) {
+  const payloads = { "16 bytes": { order: 123_456 }, "100 bytes": undefined, "1,000 bytes": { memo: "m".repeat(989) } };
+  const contenders = ["aftercommit", "bullmq"];
+  const cases = Object.entries(payloads).flatMap(([size, payload]) =>
+    contenders.map((contender) => [
+      `${contender}, ${size}`,
+      { store: "redis", settings: { appendonly: "no" }, steps: [["memory", { contender, payload }]] },
+    ]),
+  );
+  const results = await runner.medians(Object.fromEntries(cases));
+  const rows = Object.keys(payloads).map((size) => {
+    const [ours, theirs] = contenders.map((contender) => results[`${contender}, ${size}`]?.bytes);
+    return [size, whole(ours), whole(theirs), against(ours / theirs, { most: 1 })];
+  });
+  printTable("Redis's bytes for a waiting job", [...contenders, "Ratio"], rows);
+}
+
+async function mysql(runner) {
+  const steps = [["compare", { contender: "aftercommit" }]];
+  const results = await runner.medians({ postgres: { store: "postgres", steps }, mysql: { store: "mysql", steps } });
+  const row = ([name, { drain, callers, bulk, latency }]) => [
+    name,
+    ...[drain, callers, bulk].map(whole),
+    `${latency.toFixed(1)} ms`,
+  ];
+  const share = against((100 * results.mysql?.drain) / results.postgres?.drain, { least: 40 }, "%");
+  printTable(
+    "aftercommit, jobs/s",
+    ["Drain", "100 callers", "Bulk", "Idle latency p50"],
+    [...Object.entries(results).map(row), ["Share", share]],
+  );
 }
 
 /** Measures two cases on each store, and holds the second's rate to a share of the first's. */

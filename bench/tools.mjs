@@ -1,5 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import Database from "better-sqlite3";
+import { Redis } from "ioredis";
+import mysql from "mysql2/promise";
 import pg from "pg";
 
 export const CONCURRENCY = 100;
@@ -20,6 +22,14 @@ export async function openProbe(url) {
   if (url.startsWith("sqlite:")) {
     const db = new Database(url.slice("sqlite:".length));
     return { query: async (sql) => db.prepare(sql).all(), close: () => db.close() };
+  }
+  if (url.startsWith("redis:")) {
+    const redis = new Redis(url);
+    return { query: (command) => redis.call(...command), close: () => redis.disconnect() };
+  }
+  if (url.startsWith("mysql:")) {
+    const connection = await mysql.createConnection(url);
+    return { query: async (sql) => (await connection.query(sql))[0], close: () => connection.end() };
   }
   const client = new pg.Client(url);
   await client.connect();
@@ -46,8 +56,8 @@ export async function fill(contender, count) {
   }
 }
 
-/** Jobs a second, from the worker's start until its tables show every job as settled. */
-export async function drainRate(url, count, unsettledSql, startWorker) {
+/** Jobs a second, from the worker's start until its tables show every job as settled. `unsettled` is SQL, or Redis's keys. */
+export async function drainRate(url, count, unsettled, startWorker) {
   const probe = await openProbe(url);
   const start = performance.now();
   let handled = 0;
@@ -55,7 +65,10 @@ export async function drainRate(url, count, unsettledSql, startWorker) {
   for (; ; await sleep(1)) {
     // A query shows the tables as they were when it began, however long it takes to find nothing.
     const elapsed = performance.now() - start;
-    if ((await probe.query(`${unsettledSql} limit 1`)).length > 0) continue;
+    const left = Array.isArray(unsettled)
+      ? await probe.query(["exists", ...unsettled])
+      : (await probe.query(`${unsettled} limit 1`)).length;
+    if (left > 0) continue;
     await probe.close();
     return (count * 1000) / elapsed;
   }
