@@ -77,10 +77,14 @@ local function within(parent, name)
 end
 
 -- It follows the clock, so that no number comes again after the server has lost its last writes.
-local sequence
-local function nextNumber()
+local sequence, tens
+local DIGITS = { [0] = '0', '1', '2', '3', '4', '5', '6', '7', '8', '9' }
+local function nextNumber(suffix)
   sequence = sequence and sequence + 1 or math.max(microseconds, (tonumber(call('GET', key('sequence'))) or 0) + 1)
-  return int(sequence)
+  -- Formatting a number is the slowest part of an enqueue, so it is done for one in ten.
+  local ones = sequence % 10
+  if ones == 0 or not tens then tens = int((sequence - ones) / 10) end
+  return tens .. DIGITS[ones] .. (suffix or '')
 end
 
 local hints, hinted = {}, {}

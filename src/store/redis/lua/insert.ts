@@ -33,7 +33,7 @@ local function newJob(item, runAt, size)
 end
 
 local function create(item, job, payload)
-  local id = nextNumber() .. PARTITION
+  local id = nextNumber(PARTITION)
   putJob(id, job)
   putText('payload', id, payload)
   putText('headers', id, item.headers)
@@ -112,25 +112,50 @@ local function adopt(id, token, parents)
   addTask('check', token, #parents)
 end
 
+local function createAll(item, ids, outcomes)
+  local job
+  for _, payload in ipairs(item.payloads) do
+    local size = sizeOf(payload)
+    if not job or job.size ~= size then job = newJob(item, dueAt(item), size) end
+    ids[#ids + 1], outcomes[#outcomes + 1] = create(item, job, payload), 'c'
+  end
+end
+
+-- For jobs that nothing else in this script looks at. It spares them the bookkeeping of putJob.
+local function writeAll(item, ids, outcomes)
+  local payloads, texts, from = item.payloads, argsOf('HSET', key('payload')), 1
+  while from <= #payloads do
+    local size, alike, length = sizeOf(payloads[from]), {}, #texts
+    for at = from, #payloads do
+      local payload = payloads[at]
+      if #payload > size * ${SIZE_UNIT} or #payload <= (size - 1) * ${SIZE_UNIT} then break end
+      local id = nextNumber(PARTITION)
+      alike[at - from + 1], texts[length + 1], texts[length + 2] = id, id, payload
+      length = length + 2
+    end
+    if item.headers then addPairs(argsOf('HSET', key('headers')), alike, nil, item.headers) end
+    writeAlike(alike, false, newJob(item, dueAt(item), size))
+    ids[#ids + 1], outcomes[#outcomes + 1] = table.concat(alike), string.rep('c', #alike)
+    from = from + #alike
+  end
+end
+
 local function insert(items)
-  local ids, outcomes, count = {}, {}, 0
+  local ids, outcomes, add = {}, {}, writeAll
+  for _, item in ipairs(items) do
+    if item.token or item.past then add = createAll end
+  end
   for _, item in ipairs(items) do
     if item.link then
       link(item.token, toIds(item.link, ids))
     elseif item.dedup then
-      count = count + 1
-      ids[count], outcomes[count] = insertOnce(item)
+      ids[#ids + 1], outcomes[#outcomes + 1] = insertOnce(item)
     else
-      local job
-      for _, payload in ipairs(item.payloads) do
-        local size = sizeOf(payload)
-        if not job or job.size ~= size then job = newJob(item, dueAt(item), size) end
-        count = count + 1
-        ids[count], outcomes[count] = create(item, job, payload), 'c'
-      end
+      add(item, ids, outcomes)
     end
-    if item.past and outcomes[count] == 'c' then restore(ids[count], item.past) end
-    if item.parents then adopt(outcomes[count] == 'c' and ids[count], item.token, toIds(item.parents, ids)) end
+    local created = outcomes[#outcomes] == 'c' and ids[#ids]
+    if item.past and created then restore(created, item.past) end
+    if item.parents then adopt(created, item.token, toIds(item.parents, ids)) end
   end
   return table.concat(outcomes) .. table.concat(ids)
 end
