@@ -44,7 +44,8 @@ export async function claim(step: Step, request: ClaimRequest): Promise<ClaimRes
   const rows = await step.one(`select ${CLAIMED} from ${names.jobBy("primary")} ${chosen}`);
   const startedAt = request.worker === null ? now : `if(crashes = 0, ${now}, null)`;
   step.defer(`update ${names.jobBy("primary")} set state = ${STATE.running}, position = ${now + request.lease},
-    claim = claim + 1, worker = ${literal(request.worker)}, started_at = ${startedAt}, line = if(line is null, null, ${AHEAD}) ${chosen}`);
+    claim = claim + 1, worker = ${literal(request.worker)}, started_at = ${startedAt}, padding = null,
+    line = if(line is null, null, ${AHEAD}) ${chosen}`);
   return { ...result, retryAt, jobs: inOrder(rows.map(toClaimedJob), ids) };
 }
 

@@ -12,6 +12,7 @@ import { literal } from "./sql.js";
 const NO_SUCH_TABLE = 1146;
 
 // Names are bytes, since every collation that both servers have ignores trailing spaces. A name has 600 at most.
+// A claim trades a job's `padding` for its worker and start, since a row that grew would split its page.
 // A change of a table commits by itself, so each statement of a migration must be safe to run again.
 function migrations(names: Names): Migration[] {
   const inLane = `state = ${STATE.ready} and tenant is not null`;
@@ -38,6 +39,7 @@ function migrations(names: Names): Migration[] {
   line tinyint,
   size int not null,
   batch bigint,
+  padding varbinary(24) default '${"-".repeat(24)}',
   worker varchar(1000),
   tenant varbinary(600),
   order_key varbinary(600),
