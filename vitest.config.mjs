@@ -5,6 +5,7 @@ const project = (name, include, store, exclude = []) => ({
   test: { name, include, exclude, provide: { store } },
 });
 const EVERY_STORE = "test/{conformance,adapters}/*.test.mjs";
+const SERVERS = "test/servers/*.test.mjs";
 // These add no statement to those that the others send, and a pooler that wipes every plan makes them slow.
 const NOT_POOLED = ["**/{model,sharing,batches,explain,context,plugins,telemetry,outbox}.test.mjs"];
 const SQL_ONLY = ["test/adapters/*", "**/{transactions,job-transaction}.test.mjs"];
@@ -20,10 +21,10 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\//] } },
     projects: [
       project("sqlite", [EVERY_STORE, "test/sqlite/*.test.mjs"], "sqlite"),
-      project("postgres", [EVERY_STORE, "test/postgres/*.test.mjs"], "postgres"),
+      project("postgres", [EVERY_STORE, SERVERS, "test/postgres/*.test.mjs"], "postgres"),
       project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer", NOT_POOLED),
-      project("mysql", [EVERY_STORE, "test/mysql/*.test.mjs"], "mysql"),
-      project("redis", [EVERY_STORE, "test/redis/*.test.mjs"], "redis", SQL_ONLY),
+      project("mysql", [EVERY_STORE, SERVERS, "test/mysql/*.test.mjs"], "mysql"),
+      project("redis", [EVERY_STORE, SERVERS, "test/redis/*.test.mjs"], "redis", SQL_ONLY),
       project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", SQL_ONLY),
       project("general", ["test/{unit,cli,package,relay}/*.test.mjs"], "sqlite"),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),

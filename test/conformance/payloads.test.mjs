@@ -24,13 +24,41 @@ test("JSON values and bytes come back as they were sent", async ({ client }) => 
   }
 });
 
-test("names stay text, and differ by case", async ({ client }) => {
-  const names = ["a'; drop table job; --", 'say "hi"', "$1 ? %s \\", "NULL", "Ünï/😀", "mail", "Mail", "123", "{a,b}"];
-  for (const name of names) await client.enqueue(name, name, { tenant: name });
+test("names stay text, and differ by case and accent", async ({ client }) => {
+  const names = [
+    "a'; drop table job; --",
+    'say "hi"',
+    "$1 ? %s \\",
+    "NULL",
+    "Ünï/😀",
+    "mail",
+    "Mail",
+    "123",
+    "{a,b}",
+    "mail x",
+    "maíl",
+    "😁".repeat(100),
+    "語".repeat(200),
+  ];
+  for (const name of names) await client.enqueue(name, name, { tenant: name, orderKey: name, dedup: { key: name } });
   for (const name of names) {
     expect(await client.receive(name, { max: 5 })).toMatchObject([{ queue: name, payload: name, tenant: name }]);
   }
   expect((await client.queues.list()).map((queue) => queue.name)).toEqual(names.toSorted());
+});
+
+test("keys and tenants that differ by case, accent, emoji or a trailing space are not the same", async ({ client }) => {
+  const names = ["k", "K", "ḱ", "k ", "😀", "😁"];
+  const jobs = names.flatMap((name) => [
+    { orderKey: name },
+    { dedup: { key: name } },
+    { tenant: name, dedup: { key: "d" } },
+  ]);
+  await client.enqueueMany(
+    "q",
+    jobs.map((options) => ({ payload: 0, ...options })),
+  );
+  expect(await client.receive("q", { max: 100 })).toHaveLength(jobs.length);
 });
 
 test("bad input is refused by name, and leaves the transaction usable", async ({ client, store }) => {

@@ -1,12 +1,8 @@
 import { setTimeout as sleep } from "node:timers/promises";
-import { startMysql } from "../support/mysql-server.mjs";
-import { startPostgres } from "../support/postgres-server.mjs";
 import { startProcess } from "../support/processes.mjs";
-import { startCluster, startRedis } from "../support/redis-server.mjs";
 import { expect, NO_JOBS, range, seeded, take, test } from "../support/test.mjs";
 
 const FAULTS = Number(process.env.CRASH_FAULTS ?? 8);
-const START = { postgres: startPostgres, mysql: startMysql, redis: startRedis, cluster: startCluster };
 const QUEUES = ["a", "b", "c"];
 
 /** `dieAfter` names the call to a store after which it kills itself. */
@@ -38,7 +34,7 @@ test.for([
   "each job goes from %s to %s once and in order, while relays and both servers are killed",
   { timeout: 180_000 },
   async ([from, to], { newStore }) => {
-    const [source, target] = [await newStore.onOwnServer(from, START[from]), await newStore.onOwnServer(to, START[to])];
+    const [source, target] = [await newStore.onOwnServer(from), await newStore.onOwnServer(to)];
     const [producer, consumer] = [await source.connect(), await target.connect()];
     const start = (dieAfter) =>
       startProcess({ url: "memory:", onClose: (close) => target.onClose(close) }, relayProcess, {

@@ -35,21 +35,36 @@ export async function startProxy(store) {
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   store.onClose(() => [proxy.cutAll(), server.close()]);
-  proxy.url = store.url.replace(`:${target.port}/`, `:${server.address().port}/`);
+  proxy.url = store.url.replace(`:${target.port}`, `:${server.address().port}`);
   return proxy;
 }
 
-/** Lets the next request that holds `text` reach the server, and cuts its link in place of the answer. */
-export function cutReplyTo(proxy, text) {
-  let doomed;
+/** Text that a store's request holds, for each of its steps. The first byte of PostgreSQL's commit is its length. */
+export const REQUESTS = {
+  postgres: { enqueue: 'enqueue"(', claim: 'claim"(', finish: 'finish"(', sweep: 'sweep"(', commit: "\vcommit\0" },
+  mysql: {
+    enqueue: "size, payload)",
+    claim: "has_notes",
+    finish: "state = 4",
+    sweep: "as unresolved",
+    commit: "release savepoint",
+  },
+  redis: { enqueue: '"payloads"', claim: '"maxBytes"', finish: '"keep"', sweep: '"maxSeized"' },
+};
+
+/** Lets the next such step commit on the server, and cuts its link in place of the answer. */
+export function cutReplyTo(proxy, store, step) {
+  let [begun, doomed] = [];
   return new Promise((cut) => {
     proxy.onRequest = (data, link) => {
-      if (data.includes(text)) doomed ??= link;
+      if (data.includes(REQUESTS[store.kind][step])) begun ??= link;
+      if (link === begun && (!store.isMysql || /\bcommit\b/.test(data))) doomed = link;
     };
     proxy.onReply = (data, link) => {
-      // The server has finished once it says that it is ready for the next statement.
-      if (link === doomed && data.includes("Z\0\0\0\x05")) cut(link.cut());
-      return link !== doomed;
+      if (link !== doomed || data.includes("NOSCRIPT")) return true;
+      // PostgreSQL has finished once it says that it is ready for the next statement.
+      if (!store.isPostgres || data.includes("Z\0\0\0\x05")) cut(link.cut());
+      return false;
     };
   });
 }

@@ -9,21 +9,21 @@ const redis = { name: "Redis", install: INSTALL_REDIS, find: () => findProgram("
 
 /** `find` is for a program that the machine may lack. */
 export const SERVERS = {
-  postgres: { start: () => startPostgres({ max_connections: 300 }) },
+  postgres: { start: (settings) => startPostgres({ max_connections: 300, ...settings }) },
   pgbouncer: {
     name: "PgBouncer",
     install: INSTALL_PGBOUNCER,
     find: () => findProgram("pgbouncer"),
-    start: ({ postgres }) => startPgBouncer(findProgram("pgbouncer"), postgres.port),
+    start: (_settings, { postgres }) => startPgBouncer(findProgram("pgbouncer"), postgres.port),
   },
   mysql: {
     name: "MariaDB",
     install: INSTALL_MARIADB,
     find: findMysql,
-    start: () => startMysql({ max_connections: 600, max_allowed_packet: "64M" }),
+    start: (settings) => startMysql({ max_connections: 600, max_allowed_packet: "64M", ...settings }),
   },
-  redis: { ...redis, start: () => startRedis() },
-  cluster: { ...redis, start: () => startCluster() },
+  redis: { ...redis, start: startRedis },
+  cluster: { ...redis, start: startCluster },
 };
 
 const NEEDED = { sqlite: [], pgbouncer: ["postgres", "pgbouncer"], general: ["postgres", "mysql", "redis", "cluster"] };
@@ -32,7 +32,7 @@ export default async function setup(project) {
   const servers = {};
   for (const kind of NEEDED[project.name] ?? [project.name]) {
     const { name, install, find, start } = SERVERS[kind];
-    if (!find || find()) servers[kind] = await start(servers);
+    if (!find || find()) servers[kind] = await start({}, servers);
     else console.warn(`${name} is missing, so its tests cannot run. Install it with: ${install}`);
   }
   project.provide("urls", Object.fromEntries(Object.entries(servers).map(([kind, { url }]) => [kind, url])));

@@ -16,10 +16,7 @@ export const test = base.extend({
     await use(folder);
     rmSync(folder, { recursive: true, force: true });
   },
-  /**
-   * Makes another store of a kind, on the shared server or on the one at `url`. One that is `onOwnServer` has the result
-   * of `start` as its `server`.
-   */
+  /** Makes another store of a kind, on the shared server or the one at `url`. One `onOwnServer` has a `server`. */
   newStore: async ({ folder, skip }, use) => {
     const [stores, servers] = [[], []];
     const need = (kind) =>
@@ -29,9 +26,9 @@ export const test = base.extend({
       stores.push(new TestStore(kind, join(folder, stores.length > 0 ? `${stores.length}.db` : "store.db"), url));
       return stores.at(-1).create();
     };
-    newStore.onOwnServer = async (kind, start) => {
+    newStore.onOwnServer = async (kind, ...settings) => {
       need(kind);
-      servers.push(await start());
+      servers.push(await SERVERS[kind].start(...settings));
       return Object.assign(await newStore(kind, servers.at(-1).url), { server: servers.at(-1) });
     };
     await use(newStore);
