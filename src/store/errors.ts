@@ -5,7 +5,7 @@ import { redact } from "../model/redact.js";
 /** Whether a statement that got no answer may have changed something. */
 export type Effect = "none" | "commits";
 
-const reasonOf = (cause: unknown): string => redact(messageOf(cause));
+const reasonOf = (cause: unknown): string => redact(messageOf(cause)).replace(/\.$/, "");
 
 export function unavailable(store: string, cause: unknown): AftercommitError {
   const message = `Cannot reach ${store}: ${reasonOf(cause)}. Nothing was written. Check the server and the URL.`;

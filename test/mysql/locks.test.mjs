@@ -129,7 +129,7 @@ test("an open transaction with every kind of job holds up no worker, operator or
   const jobs = [
     options,
     { ...options, dedup: { key: "d" } },
-    { after: [parent.id] },
+    { after: [parent.id], ifParentFails: "run" },
     { delay: 1 },
     { dedup: { key: "e" } },
   ];

@@ -56,10 +56,10 @@ test("a server with unusual settings works, and doctor names those that risk job
   });
 });
 
-test("a full or read-only server refuses a write by name, and work goes on after", async ({ newStore }) => {
+test("a full or read-only server refuses a write by name, and keeps what it had", async ({ newStore }) => {
   const store = await newStore.onOwnServer("mysql", {
     innodb_file_per_table: "off",
-    innodb_data_file_path: "ibdata1:24M",
+    innodb_data_file_path: "ibdata1:12M:autoextend:max:24M",
   });
   const { query } = await store.driver();
   await query(`create user app@'127.0.0.1'; grant all on ${store.schema}.* to app@'127.0.0.1'`);

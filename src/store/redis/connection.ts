@@ -20,6 +20,8 @@ const OWN_OPTIONS = {
   replyMapping: "legacy",
   stringNumbers: false,
   keyPrefix: "",
+  // A failed SELECT of its own would hide a wrong password.
+  db: 0,
   readOnly: false,
   monitor: false,
   connectTimeout: 0,
@@ -45,10 +47,10 @@ export class Connection {
   constructor(driver: Driver, options: RedisConnectionOptions, timeout: number) {
     this.ended = new Promise((resolve) => (this.#end = resolve));
     this.#redis = new driver({ ...options, ...OWN_OPTIONS } as object);
-    // A wrong password or database is only reported as an event.
+    // A wrong password is only reported as an event.
     this.#redis.on("error", (error) => this.destroy(error));
     this.#redis.on("close", () => this.destroy(new Error("the connection was closed")));
-    this.opened = this.#within(timeout, this.#open()).catch((error) => {
+    this.opened = this.#within(timeout, this.#open(Number(options.db ?? 0))).catch((error) => {
       throw this.destroy(error);
     });
   }
@@ -75,13 +77,14 @@ export class Connection {
     return reason;
   }
 
-  async #open(): Promise<void> {
+  async #open(db: number): Promise<void> {
     await this.#redis.connect();
     // An idle connection keeps no process alive. A command does, by its deadline.
     this.#redis.stream.unref();
     await this.#redis.call("ping").catch((error) => {
       if (!/^(LOADING|BUSY|MISCONF|NOPERM) /.test(error.message)) throw error;
     });
+    if (db !== 0) await this.#redis.call("select", db);
     if (this.#failure) throw this.#failure;
   }
 
