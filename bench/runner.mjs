@@ -4,7 +4,7 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { startMysql } from "../test/support/mysql-server.mjs";
-import { startRedis } from "../test/support/redis-server.mjs";
+import { startCluster, startRedis } from "../test/support/redis-server.mjs";
 import { median, queryOnce } from "./tools.mjs";
 
 /** Runs each case in a process and a database of its own, taking the cases in turn within each round. */
@@ -30,7 +30,7 @@ export class Runner {
 
   async #run({ store, settings, steps }) {
     const folder = mkdtempSync(join(tmpdir(), "aftercommit-bench-"));
-    const server = await { redis: startRedis, mysql: startMysql }[store]?.(settings);
+    const server = await { redis: startRedis, cluster: startCluster, mysql: startMysql }[store]?.(settings);
     try {
       const url = store === "sqlite" ? `sqlite:${join(folder, "bench.db")}` : await this.#freshDatabase(store, server);
       const figures = {};
@@ -43,7 +43,7 @@ export class Runner {
   }
 
   async #freshDatabase(store, server) {
-    if (store === "redis") return server.url;
+    if (store === "redis" || store === "cluster") return server.url;
     if (store === "mysql") return queryOnce(server.url, "create database bench").then(() => `${server.url}/bench`);
     for (const sql of ["drop database if exists bench with (force)", "create database bench", "checkpoint"]) {
       await queryOnce(this.serverUrl, sql);

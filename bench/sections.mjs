@@ -10,6 +10,7 @@ export const SECTIONS = {
   redis,
   memory,
   mysql,
+  scaling,
   transaction,
   flow,
   topics,
@@ -111,6 +112,28 @@ async function mysql(runner) {
     "aftercommit, jobs/s",
     ["Drain", "100 callers", "Bulk", "Idle latency p50"],
     [...Object.entries(results).map(row), ["Share", share]],
+  );
+}
+
+async function scaling(runner) {
+  const ways = Object.keys(WAYS);
+  const stores = ["redis", "cluster"];
+  const cases = stores.flatMap((store) =>
+    ways.map((way) => [`${store}, ${way}`, { store, steps: [["fan-out", { way, jobs: 100_000 }]] }]),
+  );
+  const made = await runner.medians(Object.fromEntries(cases));
+  printTable(
+    "Jobs made a second",
+    stores,
+    ways.map((way) => [way, ...stores.map((store) => whole(made[`${store}, ${way}`]?.rate))]),
+  );
+
+  const relays = [...STORES, "mysql"].map((store) => [store, { store, steps: filledThen("relay", { jobs: 100_000 }) }]);
+  const relayed = Object.entries(await runner.medians(Object.fromEntries(relays)));
+  printTable(
+    "Relay to Redis from",
+    ["Jobs a second", "Idle latency p50"],
+    relayed.map(([store, { rate, latency }]) => [store, whole(rate), `${latency.toFixed(1)} ms`]),
   );
 }
 
