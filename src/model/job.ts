@@ -24,7 +24,7 @@ export type Row = Record<string, unknown>;
 export interface Transaction {
   /** Runs one statement with the driver's placeholders, and resolves to its rows. */
   query<Result = Row>(sql: string, params?: readonly unknown[]): Promise<Result[]>;
-  /** The driver's own connection (a `pg` client or a SQLite handle), for use by a query builder. */
+  /** The driver's own connection (of `pg`, mysql2 or SQLite), for use by a query builder. */
   readonly connection: unknown;
 }
 
