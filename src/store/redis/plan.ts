@@ -54,11 +54,16 @@ export class Plan {
   constructor(partitions: RedisPartitions, jobs: NewJob[], mostWeight = STEP_WEIGHT) {
     this.#partitions = partitions;
     this.#mostWeight = mostWeight;
-    let partition = 0;
-    jobs.forEach((job, at) => {
-      if (job.queue !== jobs[at - 1]?.queue) partition = partitions.ofQueue(job.queue);
-      this.#add(job, partition);
-    });
+    if (jobs.some((job) => job.parents)) {
+      for (const job of jobs) this.places.push(this.#add(job, partitions.ofQueue(job.queue)));
+      return;
+    }
+    // Each queue's jobs go together, as one run costs far less than many.
+    this.places.length = jobs.length;
+    for (const [queue, indexes] of groupBy(jobs.keys(), (at) => jobs[at]!.queue)) {
+      const partition = partitions.ofQueue(queue);
+      for (const at of indexes) this.places[at] = this.#add(jobs[at]!, partition);
+    }
   }
 
   get steps(): Step[] {
@@ -70,7 +75,7 @@ export class Plan {
     return this.places.map(([step, at]) => resultAt(replies[step]!, at));
   }
 
-  #add(job: NewJob, partition: number): void {
+  #add(job: NewJob, partition: number): Place {
     const family = job.parents && this.#link(job.parents.jobs, newToken(partition));
     const draft = this.#draft(partition, family?.after.reduce((a, b) => Math.max(a, b)) ?? 0);
     const isPlain = !family && !job.past;
@@ -83,7 +88,7 @@ export class Plan {
     }
     draft.run = isPlain ? job : undefined;
     draft.weight += weigh(job);
-    this.places.push([draft.index, draft.jobCount++]);
+    return [draft.index, draft.jobCount++];
   }
 
   #link(given: (string | number)[], token: string): { token: string; refs: (string | Place)[]; after: number[] } {
