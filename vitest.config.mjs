@@ -6,9 +6,12 @@ const project = (name, include, store, exclude = []) => ({
 });
 const EVERY_STORE = "test/{conformance,adapters}/*.test.mjs";
 const SERVERS = "test/servers/*.test.mjs";
-// These add no statement to those that the others send, and a pooler that wipes every plan makes them slow.
-const NOT_POOLED = ["**/{model,sharing,batches,explain,context,plugins,telemetry,outbox}.test.mjs"];
 const SQL_ONLY = ["test/adapters/*", "**/{transactions,job-transaction}.test.mjs"];
+// These send nothing through a pooler, or to another shard, that the others do not.
+const unlessFull = (names) => (process.env.AFTERCOMMIT_FULL ? [] : [`**/{${names}}.test.mjs`]);
+const ENGINE_ONLY = "cli,context,leases,plugins,retries,telemetry,worker,outbox";
+const NOT_POOLED = unlessFull(`${ENGINE_ONLY},batches,explain,flow-processes,model,pauses,schedules,sharing`);
+const NOT_SHARDED = [...SQL_ONLY, ...unlessFull(ENGINE_ONLY)];
 
 export default defineConfig({
   test: {
@@ -17,6 +20,9 @@ export default defineConfig({
     expect: { poll: { timeout: 30_000, interval: 20 } },
     // Most tests wait for a lease or a poll, and not for a core.
     maxWorkers: 4,
+    // Loading the drivers for each file anew would take a fifth of the time.
+    isolate: false,
+    unstubEnvs: true,
     // Tests run the built package as Node.js loads it.
     server: { deps: { external: [/\/dist\//] } },
     projects: [
@@ -25,7 +31,7 @@ export default defineConfig({
       project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer", NOT_POOLED),
       project("mysql", [EVERY_STORE, SERVERS, "test/mysql/*.test.mjs"], "mysql"),
       project("redis", [EVERY_STORE, SERVERS, "test/redis/*.test.mjs"], "redis", SQL_ONLY),
-      project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", SQL_ONLY),
+      project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", NOT_SHARDED),
       project("general", ["test/{unit,cli,package,relay}/*.test.mjs"], "sqlite"),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
   },

@@ -7,6 +7,7 @@ import { fromDrizzle, fromKnex, fromKysely, fromPrisma, fromSequelize } from "af
 import Database from "better-sqlite3";
 import mysql from "mysql2";
 import pg from "pg";
+import { afterAll } from "vitest";
 
 export async function Knex(store) {
   const { default: knex } = await import("knex");
@@ -66,18 +67,24 @@ export async function Sequelize(store) {
   return { root, transaction, adapt: fromSequelize };
 }
 
-export async function Prisma(store) {
+const prismaClients = new Map();
+const prismaFolders = [];
+afterAll(() => {
+  for (const folder of prismaFolders) rmSync(folder, { recursive: true });
+});
+
+async function generatePrisma(provider) {
   // The generated client has to find @prisma/client above it.
   mkdirSync("node_modules/.cache", { recursive: true });
   const folder = mkdtempSync(resolve("node_modules/.cache/prisma-"));
-  store.onClose(() => rmSync(folder, { recursive: true }));
+  prismaFolders.push(folder);
   const schema = `
     generator client {
       provider = "prisma-client-js"
       output = "./client"
     }
     datasource db {
-      provider = "${store.isSqlite ? "sqlite" : store.isMysql ? "mysql" : "postgresql"}"
+      provider = "${provider}"
     }
     model effect {
       value String @id
@@ -91,7 +98,13 @@ export async function Prisma(store) {
     stdio: "pipe",
   });
 
-  const { PrismaClient } = await import(join(folder, "client/index.js"));
+  return import(join(folder, "client/index.js"));
+}
+
+export async function Prisma(store) {
+  const provider = store.isPostgres ? "postgresql" : store.kind;
+  if (!prismaClients.has(provider)) prismaClients.set(provider, await generatePrisma(provider));
+  const { PrismaClient } = prismaClients.get(provider);
   const adapter = store.isSqlite
     ? new (await import("@prisma/adapter-better-sqlite3")).PrismaBetterSqlite3({ url: `file:${store.path}` })
     : store.isMysql

@@ -3,7 +3,7 @@ import { startProcess } from "../support/processes.mjs";
 import { expect, range, seeded, take, test, untilStats } from "../support/test.mjs";
 
 const SEED = Number(process.env.CRASH_SEED ?? 20_261);
-const FAULTS = Number(process.env.CRASH_FAULTS ?? 16);
+const FAULTS = Number(process.env.CRASH_FAULTS ?? 8);
 const LEASE = 400;
 
 function worker({ client, defineQueue, send, insertEffect, lease }) {

@@ -2,7 +2,7 @@ import { defineQueue } from "aftercommit";
 import { mysqlStore } from "aftercommit/store/mysql";
 import mysql from "mysql2";
 import { test } from "../support/cli.mjs";
-import { bulk, deferred, errorOf, expect, NO_JOBS, range, take, untilStats } from "../support/test.mjs";
+import { bulk, deferred, errorOf, expect, NO_JOBS, range, take } from "../support/test.mjs";
 
 const TEXT = "😀 é ' \\ ?";
 
@@ -58,7 +58,6 @@ test("a server with unusual settings works, and doctor names those that risk job
 
 test("a full or read-only server refuses a write by name, and keeps what it had", async ({ newStore }) => {
   const store = await newStore.onOwnServer("mysql", {
-    innodb_file_per_table: "off",
     innodb_data_file_path: "ibdata1:12M:autoextend:max:24M",
   });
   const { query } = await store.driver();
@@ -154,5 +153,5 @@ test("no step reads a backlog that it has no use for", async ({ newStore }) => {
   await ran;
   await client.jobs.list(queue, { state: "ready", limit: 5 });
   expect((await reads()) - before).toBeLessThan(5000);
-  await untilStats(client, "q", { ready: 10_000, scheduled: 10_001, blocked: 9999 });
+  expect(await client.stats("q")).toMatchObject({ ready: 10_000, scheduled: 10_001, blocked: 9999 });
 });

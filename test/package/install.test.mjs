@@ -60,6 +60,9 @@ test.for(Object.keys(SOURCES))(
     );
     await cli("work", "--until-empty");
     expect(existsSync(join(app, "node_modules/@opentelemetry"))).toBe(false);
+    for (const [scheme, driver] of Object.entries({ redis: "ioredis", mysql: "mysql2" })) {
+      await expect(cli("stats", "--store", `${scheme}://127.0.0.1:1`)).rejects.toThrow(`npm install ${driver}`);
+    }
     expect(JSON.parse(await cli("jobs", "q", "--json")).jobs).toMatchObject([
       { state: "done", result: [42, "function"] },
     ]);
@@ -77,7 +80,7 @@ test("importing the package loads no driver, no command line, and no dependency 
   const loaded = await run(".", process.execPath, "-e", program);
   expect(loaded).toContain("dist/client/client.js");
   expect(loaded).not.toMatch(
-    /node_modules\/(?!croner\/)|dist\/(cli|config|testing|plugins)\/|store\/(sqlite|postgres)\/|node:http/,
+    /node_modules\/(?!croner\/)|dist\/(cli|config|testing|plugins|relay)\/|store\/(sqlite|postgres|mysql|redis)\/|node:http/,
   );
 });
 

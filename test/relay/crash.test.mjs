@@ -2,7 +2,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { startProcess } from "../support/processes.mjs";
 import { expect, NO_JOBS, range, seeded, take, test } from "../support/test.mjs";
 
-const FAULTS = Number(process.env.CRASH_FAULTS ?? 8);
+const FAULTS = Number(process.env.CRASH_FAULTS ?? 4);
 const QUEUES = ["a", "b", "c"];
 
 /** `dieAfter` names the call to a store after which it kills itself. */

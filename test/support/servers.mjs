@@ -20,7 +20,8 @@ export const SERVERS = {
     name: "MariaDB",
     install: INSTALL_MARIADB,
     find: findMysql,
-    start: (settings) => startMysql({ max_connections: 600, max_allowed_packet: "64M", ...settings }),
+    start: (settings) =>
+      startMysql({ max_connections: 600, max_allowed_packet: "64M", innodb_file_per_table: "off", ...settings }),
   },
   redis: { ...redis, start: startRedis },
   cluster: { ...redis, start: startCluster },

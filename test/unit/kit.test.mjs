@@ -160,7 +160,7 @@ test.for([
   const results = await Promise.allSettled(storeConformance.map(({ run }) => run({ ...memory, open })));
   const failures = results.filter(({ status }) => status === "rejected").map(({ reason }) => reason.name);
   expect(new Set(failures)).toEqual(new Set(["AssertionError"]));
-  expect(failures.length).toBeLessThan(5);
+  expect(failures.length).toBeLessThan(storeConformance.length / 4);
 });
 
 test("runHandler runs its own job, whatever the queue's turns and limits", async () => {
