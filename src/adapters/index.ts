@@ -99,7 +99,7 @@ export function fromSequelize(transaction: SequelizeTransaction): Queryable {
     async query(sql, bind) {
       if (state.finished) throw finishedError();
       // On MySQL some of the statements give no rows, which Sequelize must be told.
-      const givesRows = sequelize.getDialect() === "postgres" || /^(set statement .*? for )?select/.test(sql);
+      const givesRows = sequelize.getDialect() === "postgres" || /^(set statement .*? for )?\(?select/.test(sql);
       return sequelize.query(sql, { bind, transaction, type: givesRows ? "SELECT" : "RAW", raw: true });
     },
   };

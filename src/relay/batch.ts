@@ -50,6 +50,10 @@ export class Batch {
       }
       jobs = next;
     }
+    // A parent that has ended since it was read needs another look, for its outcome.
+    const hasEnded = ({ id, state }: StoredParent): boolean =>
+      state !== "deleted" && !isFinal(state) && !this.#members.has(id);
+    for (const { job, family } of this.#members.values()) if (family?.parents.some(hasEnded)) this.leave(job.id);
   }
 
   /** The job's whole group stays. */

@@ -5,11 +5,12 @@ import { randomUUID } from "node:crypto";
 import { AftercommitError } from "../model/errors.js";
 import { isFinal, JOB_STATES, type JobState } from "../model/job.js";
 import { toChunks } from "../store/batches.js";
-import type { Backend, ListRequest, StoredJob } from "../store/store.js";
+import type { Backend, ListRequest, NewJob, StoredJob } from "../store/store.js";
 import { Batch, type Member, type Scope } from "./batch.js";
-import { toNewJobs } from "./new-jobs.js";
+import { isStandIn, toNewJobs } from "./new-jobs.js";
 
 const PAGE = 1000;
+const DAY = 86_400_000;
 const FULL_PAGE = 100;
 const BATCH_BYTES = 16 * 1024 * 1024;
 /** A job that waits was never held. After a restored backup, a recorded id could name one. */
@@ -80,7 +81,7 @@ export class Channel {
 
   /** What the source's consumers would do, since it may have none. */
   async tidy(): Promise<void> {
-    while (await this.source.resolve(PAGE));
+    while (await this.source.resolve(PAGE, this.#scope.takesFinished));
     while ((await this.source.prune([], PAGE)) >= PAGE);
   }
 
@@ -161,7 +162,19 @@ export class Channel {
   async #write(members: Member[], version: number): Promise<boolean> {
     const jobs = toNewJobs(members, { now: await this.source.now(), isMove: this.#scope.takesFinished });
     const value = JSON.stringify(members.map(({ job }) => job.id));
-    return this.target.writeRecord({ kind: "relay", name: this.#receipt, value, version, jobs });
+    if (!(await this.target.writeRecord({ kind: "relay", name: this.#receipt, value, version, jobs }))) return false;
+    const standIns = jobs.filter(isStandIn);
+    if (standIns.length > 0) await this.#pruneStandIns(standIns);
+    return true;
+  }
+
+  /** Their outcomes stay for their children. No real job is that old. */
+  async #pruneStandIns(standIns: NewJob[]): Promise<void> {
+    const retention = (await this.target.now()) - DAY;
+    const rules = new Map(
+      standIns.map(({ queue, past }) => [past!.state + queue, { queue, state: past!.state!, retention }]),
+    );
+    while ((await this.target.prune([...rules.values()], PAGE)) >= PAGE);
   }
 
   /** A transaction leaves a note for each order key, which only a claim removes. */

@@ -90,7 +90,11 @@ function pastOf(job: StoredJob): Past {
   };
 }
 
-/** For a parent that has ended and does not move. It is so old that pruning takes it, and keeps its outcome. */
+export function isStandIn({ past }: NewJob): boolean {
+  return past?.finishedAt === 0;
+}
+
+/** For a parent that has ended and does not move. */
 function standInFor({ queue, state, result, errors }: StoredParent, child: StoredJob): NewJob {
   const past: Past = {
     state: state === "done" || state === "dead" ? state : "cancelled",

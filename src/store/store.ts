@@ -65,9 +65,10 @@ export interface Backend {
   sweep(request: SweepRequest): Promise<SweepResult>;
   /**
    * Does about `limit` jobs' worth of what waits on parents that have ended, and gives whether more is left. A job
-   * whose required parents are not all done stays blocked, and gets the expiry `PARENT_FAILED`.
+   * whose required parents are not all done stays blocked, and gets the expiry `PARENT_FAILED`. With `takesOver` it
+   * leaves nothing to other processes that may be at it, and fails if a partition does.
    */
-  resolve(limit: number): Promise<boolean>;
+  resolve(limit: number, takesOver?: boolean): Promise<boolean>;
   /** Deletes up to `limit` each of outdated jobs, dedup keys and rate spending, and gives the highest count. */
   prune(rules: PruneRule[], limit: number): Promise<number>;
   /**

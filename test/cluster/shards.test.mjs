@@ -1,4 +1,5 @@
 import { defineQueue, PermanentError } from "aftercommit";
+import { move } from "aftercommit/relay";
 import { redisStore } from "aftercommit/store/redis";
 import { Cluster } from "ioredis";
 import { test } from "../support/cli.mjs";
@@ -6,6 +7,7 @@ import { startProcess } from "../support/processes.mjs";
 import { bulk, errorOf, expect, NO_JOBS, range, take, untilStats } from "../support/test.mjs";
 
 const QUEUES = range(12).map((n) => `q${n}`);
+const queueOn = async (node) => (await node.call("keys", "*}ready:*"))[0].split(":").at(-1);
 
 test("queues spread over the shards, through a URL of any node or a Cluster client", async ({ cli, store }) => {
   const own = new Cluster([store.serverUrl], { lazyConnect: true });
@@ -81,7 +83,6 @@ test("while a shard is down, calls that need it fail cleanly, and its dead lette
   const client = await store.connect({ timeout: "2s" });
   for (const queue of QUEUES) await client.subscribe("t", queue).then(() => client.enqueue(queue, 0));
   const [up, , down] = store.server.nodes;
-  const queueOn = async (node) => (await node.call("keys", "*}ready:*"))[0].split(":").at(-1);
   const [near, far] = [await queueOn(up), await queueOn(down)];
   for (const queue of QUEUES) await client.queues.purge(queue);
   const source = defineQueue(near, { deadLetter: far });
@@ -101,4 +102,43 @@ test("while a shard is down, calls that need it fail cleanly, and its dead lette
   await untilStats(client, far, { ready: 2 });
   expect((await take(client, far)).sort()).toEqual([0, "child"]);
   expect(await client.stats(near)).toEqual({ ...NO_JOBS, done: 1, dead: 1 });
+});
+
+test("a frozen shard holds up no delayed job or child on another, and its backlog of hand-overs costs linear work", async ({
+  newStore,
+}) => {
+  const store = await newStore.onOwnServer("cluster");
+  const client = await store.connect({ timeout: "10m" });
+  for (const queue of QUEUES) await client.enqueue(queue, 0);
+  const [up, , frozen] = store.server.nodes;
+  const [near, far] = [await queueOn(up), await queueOn(frozen)];
+  for (const queue of QUEUES) await client.queues.purge(queue);
+  await frozen.call("client", "pause", 600_000, "write");
+  const worker = client.work(near, () => "ran");
+  const { child } = await client.enqueueWorkflow({
+    parent: { queue: near, payload: 0, delay: 200 },
+    child: { queue: near, payload: 0, after: ["parent"] },
+  });
+  expect(await client.jobs.wait(child.id)).toBe("ran");
+  await worker.stop();
+
+  await frozen.stop();
+  await client.enqueueMany(near, bulk(200, { orderKey: "k" }));
+  const sender = client.work(near, (job) => job.handOver(far, job.payload, { orderKey: "k" }));
+  await untilStats(client, near, { done: 202 });
+  await frozen.start();
+  await up.call("config", "resetstat");
+  await untilStats(client, far, { ready: 1, blocked: 199 });
+  expect(Number(/cmdstat_lindex:calls=(\d+)/.exec(await up.call("info", "commandstats"))[1])).toBeLessThan(200 * 10);
+  await sender.stop();
+  expect(await take(client, far, { runs: true })).toEqual(range(200));
+});
+
+test("a move takes the jobs that are still between shards", async ({ client, store, newStore }) => {
+  for (const queue of QUEUES) await client.subscribe("t", queue);
+  await startProcess(store, CALLS.publish, { nth: 1 }, { before: dieAtArrival }).exited;
+  expect(await move({ from: store.url, to: (await newStore("sqlite")).url })).toMatchObject({
+    jobs: QUEUES.length,
+    left: 0,
+  });
 });

@@ -150,3 +150,71 @@ test("an open transaction with every kind of job holds up no worker, operator or
   await expect.poll(() => ran).toHaveLength(11);
   expect(store.warnings()).toBe("");
 });
+
+test("an open transaction holds up no statement whose list covers most of a table", async ({ client, store }) => {
+  const queue = defineQueue("q", { retention: "none" });
+  const { handle, query } = await store.driver();
+  const other = await store.connect({ timeout: "4s" });
+  const parents = await client.enqueueMany("parents", bulk(3));
+  const children = await client.transaction(async (tx) => {
+    await client.enqueueMany(
+      "keyed",
+      ["a", "b", "c"].map((orderKey) => ({ payload: orderKey, orderKey })),
+      { tx },
+    );
+    return client.enqueueMany(
+      "children",
+      parents.map(({ id }) => ({ payload: 0, after: [id] })),
+      { tx },
+    );
+  });
+  const many = await client.enqueueMany(queue, bulk(2000));
+  await query(store.begin("repeatable read"));
+  await client.enqueue("open", 0, { orderKey: "k", after: [parents[0].id], dedup: { key: "d" }, tx: handle });
+
+  expect(await take(other, "keyed")).toEqual(["a", "b", "c"]);
+  expect([
+    await other.jobs.delete(children[2].id),
+    await take(other, "parents"),
+    await take(other, "children"),
+  ]).toEqual([1, [0, 1, 2], [0, 0]]);
+  expect(await other.jobs.cancel(many.slice(1000).map(({ id }) => id))).toBe(1000);
+  expect(await other.queues.purge(queue, { state: "cancelled" })).toBe(1000);
+  other.workBatch(queue, (batch) => batch.transaction(() => {}), { size: 1000 });
+  await untilStats(client, "q", {});
+  expect(store.warnings()).toBe("");
+});
+
+test("an enqueue in a serializable transaction holds up no other producer", async ({ client, store }) => {
+  const { handle, query } = await store.driver();
+  await query(store.begin("serializable"));
+  await client.enqueueMany("q", bulk(2), { tx: handle });
+  expect((await (await store.connect({ timeout: "4s" })).enqueue("q", 1)).outcome).toBe("created");
+});
+
+test("many transactions on one new dedup key make one job, whatever the driver's row options", async ({ store }) => {
+  const client = await store.connect(
+    { timeout: "4s" },
+    store.urlWith("connections=20&rowsAsArray=true&typeCast=false"),
+  );
+  const add = (tx) => client.enqueue("q", 1, { dedup: { key: "k" }, tx });
+  const results = await Promise.all(
+    range(20).map(() => client.transaction((tx) => add(tx).then((result) => add(tx).then(() => result)))),
+  );
+  expect([results.filter(({ outcome }) => outcome === "created").length, (await client.stats("q")).ready]).toEqual([
+    1, 1,
+  ]);
+});
+
+test("a transaction whose dedup key stays held is busy, and one that a statement commits says so", async ({
+  store,
+}) => {
+  const client = await store.connect({ timeout: "3s" });
+  const { handle, query } = await store.driver();
+  const add = (tx) => client.enqueue("q", 1, { dedup: { key: "k" }, tx });
+  await query("begin").then(() => add(handle));
+  expect((await errorOf(client.transaction(add))).code).toBe("STORE_BUSY");
+  await query("rollback");
+  const error = await errorOf(client.transaction((tx) => add(tx).then(() => tx.connection.beginTransaction())));
+  expect([error.code, await take(client, "q")]).toEqual(["OUTCOME_UNKNOWN", [1]]);
+});

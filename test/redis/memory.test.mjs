@@ -76,6 +76,14 @@ test("each setting that risks jobs is named at the start or by doctor", async ({
   ]);
 });
 
+test("a large call that does not fit leaves nothing behind", async ({ newStore }) => {
+  const store = await newStore.onOwnServer("redis", { maxmemory: "30mb" });
+  const client = await store.connect();
+  const jobs = range(60).map(() => ({ payload: KILOBYTE.repeat(1000) }));
+  expect((await errorOf(client.enqueueMany("q", jobs))).code).toBe("STORE_FULL");
+  expect((await store.keys()).map(({ name }) => name)).toEqual(["schema"]);
+});
+
 test("a host that hides CONFIG still has its eviction policy checked", async ({ newStore }) => {
   const store = await newStore.onOwnServer("redis", {
     "rename-command": ["CONFIG", ""],

@@ -1,5 +1,6 @@
 import { defineQueue, PermanentError } from "aftercommit";
 import { relay } from "aftercommit/relay";
+import { toStore } from "../../dist/store/open.js";
 import { bulk, errorOf, expect, NO_JOBS, payloads, range, take, test, untilStats } from "../support/test.mjs";
 
 async function open(newStore, from, to) {
@@ -117,6 +118,27 @@ test("jobs that are tied to the source stay, are named, and hold up no others", 
   expect(await take(consumer, "keyed", { wait: "20s" })).toEqual(["behind the dead"]);
   await take(producer, "local");
   await expect.poll(async () => (await producer.stats("q")).ready + (await producer.stats("q")).blocked).toBe(0);
+});
+
+test("a parent that ends while the relay reads its child counts by its outcome, and leaves no copy", async ({
+  newStore,
+}) => {
+  const { source, producer, consumer, start } = await open(newStore, "sqlite", "redis");
+  await producer.enqueueWorkflow({ a: { queue: "local", payload: 1 }, b: { queue: "q", payload: 2, after: ["a"] } });
+  const deliveries = await producer.receive("local");
+  const real = await toStore(source.url);
+  const racing = async (settings) => {
+    const backend = await real.open(settings);
+    const { parents } = backend;
+    return Object.assign(backend, {
+      parents: (...args) => parents.apply(backend, args).finally(() => deliveries.pop()?.ack("paid")),
+    });
+  };
+  const running = await start({ from: { ...real, open: racing }, queues: ["q"] });
+  const [child] = await consumer.receive("q", { wait: "20s" });
+  await running.stop();
+  expect(await consumer.jobs.parents(child.id)).toMatchObject([{ queue: "local", state: "done", result: "paid" }]);
+  expect(await consumer.stats("local")).toEqual(NO_JOBS);
 });
 
 test("dedup holds across the relay, and a retried job keeps its attempts", async ({ newStore }) => {

@@ -4,7 +4,7 @@ import { syncOnlyError } from "../sql-transaction.js";
 import type { Backend } from "../store.js";
 import { claim } from "./claim.js";
 import type { Database } from "./database.js";
-import { prepareKeys } from "./dedup.js";
+import { KeyMaker } from "./dedup.js";
 import { diagnose } from "./diagnose.js";
 import { enqueue } from "./enqueue.js";
 import { join } from "./join.js";
@@ -34,11 +34,13 @@ export class MysqlBackend implements Backend {
   readonly #forUsers: Pool;
   readonly #wakeups: Wakeups;
   readonly #commits: CommitWatcher;
+  readonly #keyMaker: KeyMaker;
 
   constructor(db: Database, forUsers: Pool) {
     this.#db = db;
     this.#forUsers = forUsers;
     this.#wakeups = new Wakeups(db);
+    this.#keyMaker = new KeyMaker(db);
     db.onCommit = this.signal;
     // A caller's transaction is known by one of its jobs, which shows once it has committed.
     this.#commits = new CommitWatcher(this.signal, async (ids) => {
@@ -71,7 +73,8 @@ export class MysqlBackend implements Backend {
   usage: Backend["usage"] = (queue, tenant, per) => usage(this.#db, queue, tenant, per);
   now: Backend["now"] = () => now(this.#db);
   readRecords: Backend["readRecords"] = (kind, name) => readRecords(this.#db, kind, name);
-  writeRecord: Backend["writeRecord"] = (write) => writeRecord(this.#db, write);
+  writeRecord: Backend["writeRecord"] = (write) =>
+    this.#keyMaker.prepare(write.jobs ?? []).then(() => writeRecord(this.#db, write));
   signal: Backend["signal"] = (hint) => this.#wakeups.signal(hint);
   wakeups: Backend["wakeups"] = () => this.#wakeups.state;
   diagnose: Backend["diagnose"] = () => diagnose(this.#db);
@@ -86,8 +89,11 @@ export class MysqlBackend implements Backend {
 
   enqueue: Backend["enqueue"] = async (jobs, tx) => {
     const db = this.#db;
-    await prepareKeys(db, jobs);
+    await this.#keyMaker.prepare(jobs);
     if (tx === undefined) return db.write((step) => enqueue(step, jobs));
+    if (tx instanceof MysqlTransaction && jobs.some((job) => job.dedup)) {
+      return tx.withLockLimit(() => tx.join(db, (step) => enqueue(step, jobs)));
+    }
     const [results, hints] = await join(db, tx, (step) => enqueue(step, jobs));
     const created = results.find(({ outcome }) => outcome === "created");
     if (created && db.settings.wakeups) this.#commits.watch(created.id, hints);

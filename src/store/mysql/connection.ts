@@ -1,5 +1,5 @@
 import type { Socket } from "node:net";
-import type { Connection as Driver, FieldPacket } from "mysql2";
+import type { Connection as Driver, FieldPacket, QueryOptions } from "mysql2";
 import { withDeadline } from "../../async/timers.js";
 import type { Row } from "../../model/job.js";
 import { formatDuration } from "../../model/time.js";
@@ -13,10 +13,12 @@ interface Header {
   insertId: number | string;
 }
 
+/** Whatever the options of the connection are. */
+const PLAIN_ROWS = { rowsAsArray: false, nestTables: false, typeCast: true };
 const BINARY = 63;
 const TEXT_TYPES = new Set([15, 249, 250, 251, 252, 253, 254]);
 
-function toReply(result: unknown, fields: FieldPacket[] | undefined): Reply {
+export function toReply(result: unknown, fields: FieldPacket[] | undefined): Reply {
   if (!fields) {
     const { affectedRows, insertId } = result as Header;
     return Object.assign([], { matched: affectedRows, firstId: insertId });
@@ -49,10 +51,10 @@ export class Connection {
   }
 
   /** A user's statement, with the driver's own results and errors. */
-  query(sql: string, params?: readonly unknown[]): Promise<[result: unknown, fields: unknown]> {
+  query(sql: string | QueryOptions, params?: readonly unknown[]): Promise<[result: unknown, fields: unknown]> {
     return new Promise((resolve, reject) => {
       if (this.failure) return reject(this.failure);
-      this.driver.query(sql, params as never, (error, result, fields) => {
+      this.driver.query(sql as string, params as never, (error, result, fields) => {
         this.#calls.delete(reject);
         if (error) reject(error);
         else resolve([result, fields]);
@@ -68,7 +70,11 @@ export class Connection {
   async send(statements: string[], deadline: number): Promise<Reply[]> {
     try {
       const late = (): Error => new Error(`no answer in ${formatDuration(deadline)}`);
-      const [results, fields] = await withDeadline(this.query(statements.join(";\n")), deadline, late);
+      const [results, fields] = await withDeadline(
+        this.query({ sql: statements.join(";\n"), ...PLAIN_ROWS }),
+        deadline,
+        late,
+      );
       if (statements.length === 1)
         return [toReply(results, statements[0]!.includes(";") ? undefined : (fields as never))];
       return (results as unknown[]).map((result, at) => toReply(result, (fields as FieldPacket[][] | undefined)?.[at]));

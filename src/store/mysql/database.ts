@@ -11,6 +11,8 @@ import type { Pool } from "./pool.js";
 import { SERVER_CLOCK } from "./sql.js";
 import { Step } from "./step.js";
 
+export const NO_IDLE_LIMIT = "set session wait_timeout = default";
+
 const CONFLICT_TRIES = 10;
 /** MySQL cannot wait for a lock for less than a second. These tries outlast another call, but no long transaction. */
 const DEDUP_TRIES = 7;
@@ -44,10 +46,14 @@ export class Database {
     return this.settings.clock ? String(Math.floor(this.settings.clock())) : SERVER_CLOCK;
   }
 
-  /** A frozen process must not keep a job locked, since no sweeper can take a locked row. */
-  get idleLimit(): { set: string; reset: string } {
-    const seconds = Math.ceil(this.settings.timeout / 1000);
-    return { set: `set session wait_timeout = ${seconds}`, reset: "set session wait_timeout = default" };
+  /**
+   * Settings for a session. A frozen process must not keep a job locked, since no sweeper can take a locked row. And the
+   * server gives up on a lock before the call's deadline, so that the outcome is known.
+   */
+  get limits(): { idle: string; lockWait: string } {
+    const { timeout } = this.settings;
+    const lockWait = `innodb_lock_wait_timeout = ${Math.max(1, Math.floor(timeout / 2000))}`;
+    return { idle: `wait_timeout = ${Math.ceil(timeout / 1000)}`, lockWait };
   }
 
   async read(statement: string): Promise<Row[]> {
@@ -112,16 +118,16 @@ class OwnStep extends Step {
 
   async complete<Result>(work: (step: Step) => Promise<Result>): Promise<Result> {
     const { db } = this;
-    const { set, reset } = db.idleLimit;
+    const { idle, lockWait } = db.limits;
     try {
-      this.defer(set, "begin");
+      this.defer(`set session ${idle}, ${lockWait}`, "begin");
       const result = await work(this);
       this.#effect = "commits";
-      await this.all(["commit", reset]);
+      await this.all(["commit", NO_IDLE_LIMIT]);
       this.hints.take().forEach(db.onCommit);
       return result;
     } catch (error) {
-      await this.#connection.send(["rollback", reset], db.settings.timeout).catch(this.#connection.destroy);
+      await this.#connection.send(["rollback", NO_IDLE_LIMIT], db.settings.timeout).catch(this.#connection.destroy);
       throw error;
     }
   }

@@ -1,8 +1,9 @@
 // A key's row is made on the queue's own connection, and only locked in the transaction. Were it inserted there, a
 // rollback would leave those who wait for it with gap locks, on which they deadlock.
+import { Batcher } from "../../async/batcher.js";
 import { DedupKeyBusy } from "../../model/errors.js";
 import type { EnqueueResult, Row } from "../../model/job.js";
-import { INNER } from "../batches.js";
+import { INNER, toChunks } from "../batches.js";
 import { rule } from "../dedup-rule.js";
 import { DEDUP_RECHECK, STATE } from "../layout.js";
 import { AWAITS_PARENTS } from "../sql-parents.js";
@@ -11,7 +12,7 @@ import type { Database } from "./database.js";
 import { errorNumber, LOCK_TIMEOUT } from "./errors.js";
 import { insert } from "./insert.js";
 import { unblocked } from "./keys.js";
-import { assignments, idList, literal, SKIP_LOCKED } from "./sql.js";
+import { assignments, literal, rowsById, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
 
 /** A stored job, or one that this call is about to insert. */
@@ -31,16 +32,18 @@ interface Key {
   taken?: Dedup;
 }
 
+const KEYS_A_WRITE = 2000;
 const COLUMNS = "queue, tenant, `key`";
 
 const placeOf = ({ queue, tenant, dedup }: NewJob): string => [queue, tenant ?? "", dedup!.key].join(INNER);
 const valuesOf = (place: string): string => place.split(INNER).map(literal).join();
 
-/** In one order, so that two calls lock them without a deadlock. */
-function placesIn(jobs: NewJob[]): string[] {
-  const places = new Set(jobs.filter((job) => job.dedup).map(placeOf));
-  return [...places].sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
+/** So that two writes lock them without a deadlock. */
+function inLockOrder(places: string[]): string[] {
+  return [...new Set(places)].sort((a, b) => Buffer.compare(Buffer.from(a), Buffer.from(b)));
 }
+
+const placesIn = (jobs: NewJob[]): string[] => inLockOrder(jobs.filter((job) => job.dedup).map(placeOf));
 
 export function isPlace(place: string): string {
   const [queue, tenant, key] = place.split(INNER).map(literal);
@@ -60,25 +63,49 @@ function upsert(db: Database, places: string[]): string {
   return `insert into ${db.names.dedup} (${COLUMNS}, check_at) values ${rows} on duplicate key update job_id = job_id`;
 }
 
-/** Goes before the transaction. */
-export async function prepareKeys(db: Database, jobs: NewJob[]): Promise<void> {
-  const places = placesIn(jobs);
-  if (places.length === 0) return;
-  const found = byPlace(await db.read(selectKeys(db, places)));
-  const absent = places.filter((place) => !found.has(place));
-  if (absent.length === 0) return;
-  await db
-    .write(async (step) => step.defer(upsert(db, absent)))
-    .catch((error) => {
-      // Another call made the row just now, and its transaction holds it.
-      if (errorNumber(error) !== LOCK_TIMEOUT) throw error;
-    });
+/** Makes the rows of keys before their transactions. One write at a time, or they could take all own connections. */
+export class KeyMaker {
+  readonly #db: Database;
+  readonly #writes = new Batcher<string[], undefined>({
+    weigh: (places) => places.length / KEYS_A_WRITE,
+    write: (calls) => this.#make(calls.flat()).then(() => []),
+  });
+
+  constructor(db: Database) {
+    this.#db = db;
+  }
+
+  async prepare(jobs: NewJob[]): Promise<void> {
+    const places = placesIn(jobs);
+    if (places.length > 0) await this.#writes.add(places);
+  }
+
+  async #make(given: string[]): Promise<void> {
+    const db = this.#db;
+    const places = inLockOrder(given);
+    const found = byPlace(await db.read(selectKeys(db, places)));
+    const absent = places.filter((place) => !found.has(place));
+    if (absent.length === 0) return;
+    await db
+      .write(async (step) => step.defer("set session innodb_lock_wait_timeout = 1", upsert(db, absent)))
+      .catch((error) => {
+        // Another process made a row just now, and its transaction holds it.
+        if (errorNumber(error) !== LOCK_TIMEOUT) throw error;
+      });
+  }
 }
 
 async function lockKeys(step: Step, places: string[]): Promise<Map<string, Row>> {
+  const { db, isOwn } = step;
   // In a user's transaction it waits, and makes a row again that was pruned a moment ago.
-  if (!step.isOwn) step.defer(upsert(step.db, places));
-  const locked = byPlace(await step.one(`${selectKeys(step.db, places)} ${step.isOwn ? SKIP_LOCKED : "for update"}`));
+  if (!isOwn) step.defer(upsert(db, places));
+  // There each key has a lookup of its own, since a scan would lock the gaps between all of them.
+  const selects = isOwn
+    ? [`${selectKeys(db, places)} ${SKIP_LOCKED}`]
+    : toChunks(places, () => 1 / 100).map((some) =>
+        some.map((place) => `(${selectKeys(db, [place])} for update)`).join(" union all "),
+      );
+  const locked = byPlace((await step.all(selects)).flat());
   if (locked.size < places.length) throw new DedupKeyBusy();
   return locked;
 }
@@ -91,7 +118,7 @@ async function readKeys(step: Step, jobs: NewJob[]): Promise<{ keys: Map<string,
   const selectJobs = (ids: string[]): string =>
     `select cast(id as char) as id, hex(order_key) as order_key, cast(state < ${STATE.done} as char) as unfinished,
       cast(claim = 0 and not ${AWAITS_PARENTS} as char) as untouched
-    from ${names.jobBy("primary")} where id in ${idList(ids)}`;
+    from ${rowsById(names.job, ids)}`;
   const idsAt = (places: string[]): string[] => places.map((place) => String(locked.get(place)!.id));
   const [[clock], committedKeys, committed] = (await step.fresh([
     `select ${db.now()} as now`,

@@ -63,19 +63,20 @@ export function mysqlStore(source: string | MysqlConnectionOptions, options: Mys
         const create = () => mysql.createConnection({ ...connection, connectTimeout: 0, ...more });
         return new Pool({ store: name, size, timeout, create, setUp });
       };
-      // The server gives up on a lock before the call's deadline, so that the outcome is known.
-      const lockWait = Math.max(1, Math.floor(timeout / 2000));
       const own = pool(OWN_CONNECTIONS, OWN_OPTIONS, [
         "set session transaction isolation level read committed",
         `set session autocommit = 1, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates = 0,
-          innodb_lock_wait_timeout = ${lockWait}, lock_wait_timeout = ${lockWait}`,
+          lock_wait_timeout = ${Math.ceil(timeout / 2000)}`,
       ]);
       try {
         const { database, ...server } = await own.use(async (one) =>
           toServer(name, await one.send(SERVER_FACTS, timeout)),
         );
         const db = new Database(name, new Names(prefix, database), settings, server, own);
-        return new MysqlBackend(db, pool(connections, {}, ["set session autocommit = 0"]));
+        return new MysqlBackend(
+          db,
+          pool(connections, { typeCast: connection.typeCast || true }, ["set session autocommit = 0"]),
+        );
       } catch (error) {
         own.close();
         throw translate(error, name, "none");

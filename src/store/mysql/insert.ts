@@ -12,7 +12,7 @@ const COLUMNS = `queue, state, position, priority, created_at, run_at, expires_a
 /** Gives their ids. A job with an order key or parents starts blocked. */
 export async function insert(step: Step, jobs: NewJob[]): Promise<string[]> {
   const now = step.db.now();
-  // A caller's transaction may not tell the new ids, and may be running other inserts at the same time.
+  // An ORM may not tell the new ids, and its transaction may be running other inserts at the same time.
   const batch = step.hasCounts ? null : randomInt(2 ** 47);
   let shared = "";
   const rows = jobs.map((job, at) => {

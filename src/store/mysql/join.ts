@@ -3,7 +3,7 @@ import { isRecord } from "../../model/options.js";
 import { rowsOf } from "../sql-rows.js";
 import { asQueryable, finishedError, otherStoreError, SqlTransaction } from "../sql-transaction.js";
 import type { Hint } from "../store.js";
-import type { Reply } from "./connection.js";
+import { type Reply, toReply } from "./connection.js";
 import type { Database } from "./database.js";
 import { isConflict, rolledBack } from "./errors.js";
 import type { Step } from "./step.js";
@@ -21,8 +21,8 @@ export async function join<Result>(
   if (tx instanceof MysqlTransaction) return [await tx.join(db, work), []];
   if (tx instanceof SqlTransaction) throw otherStoreError(db.name);
   const queryable = asQueryable(withPromises(tx));
-  await assertOpen(queryable);
-  const step = new TransactionStep(db, (statement) => runIn(db, queryable, statement), false);
+  const showsHeaders = await assertOpen(queryable);
+  const step = new TransactionStep(db, (statement) => runIn(db, queryable, statement), showsHeaders);
   const result = await work(step);
   await step.all([]);
   return [result, step.hints.take()];
@@ -33,18 +33,19 @@ function withPromises(tx: unknown): unknown {
   return isRecord(tx) && typeof tx.promise === "function" ? tx.promise() : tx;
 }
 
-/** The server's status comes with each answer, unless an ORM hides it. */
-async function assertOpen(tx: Queryable): Promise<void> {
+/** The server's status comes with each answer, unless an ORM hides it. Gives whether it came. */
+async function assertOpen(tx: Queryable): Promise<boolean> {
   const [header] = [await tx.query("do 0", [])].flat();
   const status = isRecord(header) ? header.serverStatus : undefined;
   if (typeof status === "number" && (status & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT) throw finishedError();
+  return typeof status === "number";
 }
 
 async function runIn(db: Database, tx: Queryable, statement: string): Promise<Reply> {
   db.checkSize(statement);
   try {
     const reply = await tx.query(pastSnapshot(db, statement), []);
-    if (!statement.startsWith("select")) return [];
+    if (!/^\(?select/.test(statement)) return toReply([reply].flat()[0] ?? {}, undefined);
     // mysql2 gives the rows and then their fields.
     return rowsOf(Array.isArray(reply) && Array.isArray(reply[0]) ? reply[0] : reply, true);
   } catch (error) {

@@ -7,7 +7,7 @@ import type { KeyStatus, OrderKey } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";
 import { endOfQueue, inQueue } from "./shelves.js";
-import { idList, literal, SKIP_LOCKED, tuple } from "./sql.js";
+import { deleteById, idList, literal, SKIP_LOCKED, tuple } from "./sql.js";
 import type { Step } from "./step.js";
 import { walk } from "./walk.js";
 
@@ -56,7 +56,7 @@ export async function admitNoted(step: Step, queue: string): Promise<boolean> {
   const locked = new Set(await admitHeads(step, queue, [...new Set(notes.map((note) => note.order_key as string))]));
   const done = notes.filter((note) => !locked.has(note.order_key as string)).map((note) => String(note.id));
   if (done.length === 0) return false;
-  step.defer(`delete note from ${keyNote} note force index (primary) where id in ${idList(done)}`);
+  step.defer(deleteById(keyNote, done));
   return notes.length === NOTES_AT_ONCE;
 }
 

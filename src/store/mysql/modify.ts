@@ -4,7 +4,7 @@ import { type Change, PARENT_FAILED } from "../store.js";
 import { admit } from "./keys.js";
 import { deleteJobs, idsIn, linkAgain, noteEnds } from "./parents.js";
 import { BLOCKING } from "./shelves.js";
-import { idList } from "./sql.js";
+import { idList, rowsById } from "./sql.js";
 import type { Step } from "./step.js";
 
 export async function modify(
@@ -36,8 +36,8 @@ export async function modify(
     ],
     delete: [undefined, "true"],
   }[action];
-  const rows = await step.one(`select id, queue, order_key from ${table}
-    where id in ${idList(ids)} and state in (${[-1, ...states.map((state) => STATE[state])]}) and ${condition} for update`);
+  const rows = await step.one(`select id, queue, order_key from ${rowsById(step.names.job, ids)}
+    where state in (${[-1, ...states.map((state) => STATE[state])]}) and ${condition} for update`);
   const changed = idsIn(rows);
   if (changed.length === 0) return [];
   if (change) step.defer(`update ${table} set ${change} where id in ${idList(changed)}`);

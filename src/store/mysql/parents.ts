@@ -8,7 +8,7 @@ import { isSqlId } from "../sql-rows.js";
 import type { NewJob, ParentCount, StoredParent } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";
-import { idList } from "./sql.js";
+import { deleteById, idList } from "./sql.js";
 import type { Step } from "./step.js";
 
 const EDGES_AT_ONCE = 10_000;
@@ -97,7 +97,7 @@ export async function deleteJobs(step: Step, ids: string[]): Promise<void> {
       from ${names.jobBy("primary")} where id in ${idList(parents)} and state >= ${STATE.done}`);
   }
   noteJobs(step, kin);
-  step.defer(`delete job from ${names.jobBy("primary")} where id in ${idList(ids)}`);
+  step.defer(deleteById(names.job, ids));
 }
 
 /** A job that was committed after the transaction's snapshot is not missing. */

@@ -2,7 +2,6 @@ import { firstVersion } from "../layout.js";
 import { toRecord, toRecordUpdate } from "../sql-rows.js";
 import type { RecordKind, RecordUpdate, RecordWrite, StoredRecord } from "../store.js";
 import type { Database } from "./database.js";
-import { prepareKeys } from "./dedup.js";
 import { addJobs, keyOf } from "./enqueue.js";
 import { admit } from "./keys.js";
 import { restore } from "./relay.js";
@@ -38,7 +37,6 @@ export async function writeRecord(
   { kind, name, value, version, ttl, jobs = [] }: RecordWrite,
 ): Promise<boolean> {
   const { record } = db.names;
-  await prepareKeys(db, jobs);
   return db.write(async (step) => {
     // A record that does not exist yet is locked as an expired one.
     const [, found, expired] = await step.all([

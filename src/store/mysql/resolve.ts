@@ -6,7 +6,7 @@ import { PARENT_FAILED } from "../store.js";
 import type { Database } from "./database.js";
 import { admit, lockQueue, unblocked } from "./keys.js";
 import { idsIn, noteJobs, PARENT_STATE, selectParentsAmong, setWatched, withParents } from "./parents.js";
-import { idList, SKIP_LOCKED } from "./sql.js";
+import { deleteById, idList, rowsById, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
 
 /** No queue has this name. */
@@ -50,7 +50,7 @@ async function readNotes(step: Step, limit: number): Promise<boolean> {
   const isCutShort = edges.length === limit || hasLinksLeft;
   const done = new Set([...idsIn(waiting), ...(isCutShort ? [] : ended)]);
   const read = idsIn(notes.filter((note) => done.has(String(note.job_id))));
-  step.defer(`delete note from ${names.jobNote} note force index (primary) where id in ${idList(read)}`);
+  step.defer(deleteById(names.jobNote, read));
   const hasNewNotes = edges.length > 0 && (await moveOn(step, edges));
   return isCutShort || hasNewNotes || waiting.length < seen.length || (notes.length === limit && read.length > 0);
 }
@@ -59,7 +59,7 @@ async function readNotes(step: Step, limit: number): Promise<boolean> {
 async function moveOn(step: Step, edges: Row[]): Promise<boolean> {
   const { names, db } = step;
   const children = await step.one(
-    `select id, queue, order_key from ${names.jobBy("primary")} where id in ${idList(idsIn(edges, "child"))} and ${AWAITS_PARENTS} for update`,
+    `select id, queue, order_key from ${rowsById(names.job, idsIn(edges, "child"))} where ${AWAITS_PARENTS} for update`,
   );
   step.defer(...edges.map(({ child, place }) => setWatched(names, child, place, false)));
   const edgeOf = new Map(edges.map((edge) => [String(edge.child), edge]));
@@ -109,12 +109,16 @@ async function dropLinks(step: Step, ids: string[], limit: number): Promise<bool
     `select child, place, parent from ${names.dependency} force index (primary) where child in ${idList(ids)}
     order by child, place limit ${limit}`,
   );
-  const lastPlaces = new Map(edges.map(({ child, place }) => [child, place]));
-  for (const [child, place] of lastPlaces)
-    step.defer(`delete from ${names.dependency} where child = ${child} and place <= ${place}`);
+  step.defer(
+    ...edges.map(({ child, place }) => `delete from ${names.dependency} where child = ${child} and place = ${place}`),
+  );
   const candidates = [...ids, ...idsIn(edges, "parent")];
   const stillNamed = new Set(idsIn(await step.one(selectParentsAmong(names, candidates))));
-  const unnamed = idList(candidates.filter((id) => !stillNamed.has(id)));
-  step.defer(`delete kept from ${names.remains} kept force index (primary) where id in ${unnamed}`);
+  step.defer(
+    deleteById(
+      names.remains,
+      candidates.filter((id) => !stillNamed.has(id)),
+    ),
+  );
   return edges.length === limit;
 }

@@ -6,7 +6,7 @@ import { addJobs, keyOf } from "./enqueue.js";
 import { admit } from "./keys.js";
 import { refund, selectOwed } from "./limits.js";
 import { kinAmong, noteEnds } from "./parents.js";
-import { assignments, idList } from "./sql.js";
+import { assignments, deleteById, idList, rowsById } from "./sql.js";
 import type { Step } from "./step.js";
 
 const SOME_REFUSED = Symbol("some refused");
@@ -22,8 +22,8 @@ export async function settle(db: Database, settlements: Settlement[]): Promise<s
     if (error !== SOME_REFUSED) throw error;
   }
   return db.write(async (step) => {
-    const rows = await step.one(`select id, claim from ${db.names.jobBy("primary")}
-      where id in ${idList(idsOf(settlements))} and state = ${STATE.running} for update`);
+    const rows = await step.one(`select id, claim from ${rowsById(db.names.job, idsOf(settlements))}
+      where state = ${STATE.running} for update`);
     const running = new Set(rows.map(({ id, claim }) => `${id} ${claim}`));
     const accepted = new Set(settlements.filter(({ id, claim }) => running.delete(`${id} ${claim}`)));
     await settleAll(step, [...accepted]);
@@ -42,8 +42,7 @@ export async function settleAll(step: Step, given: Settlement[]): Promise<boolea
       : await step.fresh(refunded.map((run) => selectOwed(step.names, idsOf(run), run[0].claim)));
   const replies = await step.all(
     runs.map(
-      (run) =>
-        `${changeFor(step, run[0])} where id in ${idList(idsOf(run))} and claim = ${run[0].claim} and state = ${STATE.running}`,
+      (run) => `${changeFor(step, run[0], idsOf(run))} and claim = ${run[0].claim} and state = ${STATE.running}`,
     ),
   );
   if (replies.some(({ matched }, at) => matched !== runs[at]!.length)) return false;
@@ -63,16 +62,25 @@ async function keepingKin(step: Step, settlements: Settlement[]): Promise<Settle
   return settlements.map((settlement) => (kin.has(settlement.id) ? { ...settlement, keep: true } : settlement));
 }
 
-function changeFor({ names, db }: Step, settlement: Settlement): string {
-  const { state, keep, delay, attempts, crashes, errors, progress, steps, result, key, blocksKey } = settlement;
-  if (isFinal(settlement) && !keep) return `delete job from ${names.jobBy("primary")}`;
+/** It ends in a WHERE. */
+function changeFor({ names, db, isOwn }: Step, settlement: Settlement, ids: string[]): string {
+  if (isFinal(settlement) && !settlement.keep) return `${deleteById(names.job, ids)} where true`;
+  const changes = changesOf(settlement, db.now());
+  // In read committed an update passes over the rows of open transactions, and is quicker without the join.
+  return isOwn || ids.length === 1
+    ? `update ${names.jobBy("primary")} set ${changes} where id in ${idList(ids)}`
+    : `update ${rowsById(names.job, ids)} set ${changes} where true`;
+}
+
+function changesOf(settlement: Settlement, now: string): string {
+  const { state, delay, attempts, crashes, errors, progress, steps, result, key, blocksKey } = settlement;
   const texts = Object.entries({ errors, progress, steps, result }).filter(([, text]) => text !== null);
   const line = key && !(isFinal(settlement) && !blocksKey) ? IN_LINE : null;
-  const update = `update ${names.jobBy("primary")} set ${assignments({ attempts, crashes, line, ...Object.fromEntries(texts) })}`;
-  if (isFinal(settlement)) return `${update}, state = ${STATE[state]}, position = ${db.now()}`;
-  const dueAt = state === "scheduled" ? `${db.now()} + ${delay}` : undefined;
+  const common = assignments({ attempts, crashes, line, ...Object.fromEntries(texts) });
+  if (isFinal(settlement)) return `${common}, state = ${STATE[state]}, position = ${now}`;
+  const dueAt = state === "scheduled" ? `${now} + ${delay}` : undefined;
   const place = key
     ? `state = ${STATE.blocked}, position = 0`
     : `state = ${STATE[state]}, position = ${dueAt ?? "-priority"}`;
-  return `${update}, ${place}, run_at = ${dueAt ?? "run_at"}, worker = null`;
+  return `${common}, ${place}, run_at = ${dueAt ?? "run_at"}, worker = null`;
 }

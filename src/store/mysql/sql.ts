@@ -1,5 +1,6 @@
 // Values go into statements as numbers and hex, never as parameters or quoted text. So a statement means the same under
 // every driver, ORM, character set and sql_mode.
+import { compareIds } from "../layout.js";
 import { isSqlId } from "../sql-rows.js";
 
 export type Value = string | number | boolean | null | undefined;
@@ -20,6 +21,20 @@ export function tuple(...values: Value[]): string {
 /** For `in`. Text that is no id is left out. */
 export function idList(ids: Iterable<string>): string {
   return `(${[...ids].filter(isSqlId).join(",") || 0})`;
+}
+
+/**
+ * The rows of a table that have these ids, one lookup each. For a list that covers most of a table, a server reads all
+ * of it instead, and a statement that locks would wait for every row that an open transaction has written.
+ */
+export function rowsById(table: string, ids: Iterable<string>, alias = "job"): string {
+  const list = [...new Set(ids)].filter(isSqlId).sort(compareIds);
+  return `json_table('[${list}]', '$[*]' columns (given_id bigint path '$')) given
+    straight_join ${table} ${alias} force index (primary) on ${alias}.id = given_id`;
+}
+
+export function deleteById(table: string, ids: Iterable<string>): string {
+  return `delete doomed from ${rowsById(table, ids, "doomed")}`;
 }
 
 export function assignments(columns: Record<string, Value>): string {

@@ -5,11 +5,11 @@ import { describe } from "../../model/options.js";
 import { type Effect, unavailable } from "../errors.js";
 import { abortedError, SqlTransaction } from "../sql-transaction.js";
 import type { Connection, Reply } from "./connection.js";
-import type { Database } from "./database.js";
+import { type Database, NO_IDLE_LIMIT } from "./database.js";
 import { errorNumber, isConflict, rolledBack, translate } from "./errors.js";
 import { Step } from "./step.js";
 
-export const NO_SUCH_SAVEPOINT = 1305;
+const NO_SUCH_SAVEPOINT = 1305;
 const KILL_TIME = 1000;
 
 const COMMENTS = /^(?:\s|--.*|#.*|\/\*(?!M?!)[\s\S]*?\*\/|\/\*M?!\d*)*/;
@@ -23,7 +23,7 @@ export function pastSnapshot({ server }: Database, statement: string): string {
 
 /**
  * Its connection never commits by itself, and it starts with a savepoint. If that is gone at the end, the server has
- * rolled back in between, after a deadlock that the user's code may have caught.
+ * ended the transaction in between, as after a deadlock that the user's code has caught.
  */
 export class MysqlTransaction extends SqlTransaction {
   readonly #db: Database;
@@ -31,6 +31,7 @@ export class MysqlTransaction extends SqlTransaction {
   /** One of the queue's statements failed, which may have left half of an enqueue. */
   #isBroken = false;
   #isIdleLimited = false;
+  #conflict: unknown;
 
   constructor(db: Database, connection: Connection) {
     super(db, connection.driver.promise(), async (sql, params) => {
@@ -38,7 +39,10 @@ export class MysqlTransaction extends SqlTransaction {
         const message = `${describe(sql)} would make the server commit the transaction early. Run it outside.`;
         throw new AftercommitError("INVALID_TRANSACTION", message);
       }
-      const [rows] = await connection.query(sql, params);
+      const [rows] = await connection.query(sql, params).catch((error) => {
+        if (isConflict(error)) this.#conflict = error;
+        throw error;
+      });
       return Array.isArray(rows) ? (rows as Row[]) : [];
     });
     this.#db = db;
@@ -66,10 +70,21 @@ export class MysqlTransaction extends SqlTransaction {
     }
   }
 
+  /** The user's own statements keep the server's limit. */
+  async withLockLimit<Result>(work: () => Promise<Result>): Promise<Result> {
+    this.assertOpen();
+    await this.#send("none", `set session ${this.#db.limits.lockWait}`);
+    try {
+      return await work();
+    } finally {
+      await this.#send("none", "set session innodb_lock_wait_timeout = default").catch(this.#connection.destroy);
+    }
+  }
+
   /** Before it locks a job. */
   async limitIdleTime(): Promise<void> {
     this.#isIdleLimited = true;
-    await this.#send("none", this.#db.idleLimit.set);
+    await this.#send("none", `set session ${this.#db.limits.idle}`);
   }
 
   /** Gives the function's value once it is committed, and rolls back if it throws. */
@@ -80,15 +95,16 @@ export class MysqlTransaction extends SqlTransaction {
       const result = await work(this);
       this.finish();
       if (connection.failure) throw unavailable(this.#db.name, connection.failure);
+      if (this.#conflict) throw this.#conflict;
       if (this.#isBroken) throw abortedError();
       await this.#send("none", "release savepoint aftercommit");
       await this.#send("commits", "commit");
       return result;
     } catch (error) {
       await this.#rollBack();
-      throw error;
+      throw this.#conflict && error === this.#conflict ? rolledBack(error) : error;
     } finally {
-      if (this.#isIdleLimited) await this.#send("none", this.#db.idleLimit.reset).catch(connection.destroy);
+      if (this.#isIdleLimited) await this.#send("none", NO_IDLE_LIMIT).catch(connection.destroy);
     }
   }
 
@@ -106,9 +122,15 @@ export class MysqlTransaction extends SqlTransaction {
       return (await this.#connection.send([statement], this.#db.settings.timeout))[0]!;
     } catch (error) {
       if (isConflict(error)) throw rolledBack(error);
-      throw errorNumber(error) === NO_SUCH_SAVEPOINT ? abortedError() : translate(error, this.#db.name, effect);
+      throw errorNumber(error) === NO_SUCH_SAVEPOINT ? endedEarly() : translate(error, this.#db.name, effect);
     }
   }
+}
+
+function endedEarly(): AftercommitError {
+  const message =
+    "The transaction ended before its function did: a statement committed it, or a deadlock was caught. What came before that may have been committed, and what came after was not.";
+  return new AftercommitError("OUTCOME_UNKNOWN", message);
 }
 
 /** A user's connection takes one statement in a message. */

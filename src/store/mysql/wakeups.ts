@@ -18,7 +18,7 @@ export class Wakeups {
   deliver = (_hint: Hint): void => {};
   readonly #db: Database;
   readonly #unsent = new HintSet();
-  /** The last token of each hint that was heard or sent. */
+  /** The last token of each hint that was heard. */
   #tokens = new Map<string, number>();
   #sending: Promise<void> | undefined;
   #sentAt = -Infinity;
@@ -69,7 +69,6 @@ export class Wakeups {
         this.#clearedAt = this.#sentAt;
         statements.push(`delete from ${wakeup} where sent_at < ${SERVER_CLOCK} - ${KEPT_FOR}`);
       }
-      if (this.#isListening) for (const hint of hints) this.#tokens.set(hint, token);
       // Polling stands in for a hint that is lost.
       await this.#db.readAll(statements).catch(() => {});
     }

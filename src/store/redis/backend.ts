@@ -17,7 +17,7 @@ import { renew } from "./renew.js";
 import { Tasks } from "./resolve.js";
 import { migrate, readSchema } from "./schema.js";
 import { settle } from "./settle.js";
-import { sweep } from "./sweep.js";
+import { Sweeper } from "./sweep.js";
 
 const CLOSE_STEP = 500;
 
@@ -36,6 +36,7 @@ export class RedisBackend implements Backend {
   readonly #db: Database;
   readonly #families: Families;
   readonly #tasks: Tasks;
+  readonly #sweeper: Sweeper;
   readonly #signals = new HintSet();
   #publishing: Promise<void> | undefined;
   #listener: Listener | undefined;
@@ -44,6 +45,7 @@ export class RedisBackend implements Backend {
     this.#db = db;
     this.#families = new Families(db);
     this.#tasks = new Tasks(db, this.#families);
+    this.#sweeper = new Sweeper(db);
     this.partitions = db.partitions.all.length > 1 ? db.partitions : undefined;
   }
 
@@ -56,8 +58,8 @@ export class RedisBackend implements Backend {
   claim: Backend["claim"] = (request) => claim(this.#db, request);
   renew: Backend["renew"] = (renewals) => renew(this.#db, renewals);
   settle: Backend["settle"] = (settlements) => settle(this.#db, settlements);
-  sweep: Backend["sweep"] = (request) => sweep(this.#db, request, this.#tasks.isBusy);
-  resolve: Backend["resolve"] = (limit) => this.#tasks.resolve(limit);
+  sweep: Backend["sweep"] = (request) => this.#sweeper.sweep(request, this.#tasks.isBusy);
+  resolve: Backend["resolve"] = (limit, takesOver = false) => this.#tasks.resolve(limit, takesOver);
   prune: Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
   modify: Backend["modify"] = (action, ids, states) => modify(this.#db, action, ids, states);
   hold: Backend["hold"] = (ids, holder) => hold(this.#db, ids, holder);

@@ -1,5 +1,5 @@
 import { allOrFirstError } from "../../async/settled.js";
-import { AftercommitError, messageOf } from "../../model/errors.js";
+import { AftercommitError, hasCode, messageOf } from "../../model/errors.js";
 import type { EnqueueResult } from "../../model/job.js";
 import { toChunks } from "../batches.js";
 import type { NewJob } from "../store.js";
@@ -23,9 +23,16 @@ const STAGE = new Script<null>(
   "adds",
   lua(CORE)`
 local function main(request)
-  callMany('RPUSH', key('staged', request.token), request.steps)
-  call('PEXPIRE', key('staged', request.token), ${STAGED_FOR})
+  local staged = key('staged', request.token)
+  -- It may be sent twice.
+  if call('LLEN', staged) == request.staged then callMany('RPUSH', staged, request.steps) end
+  call('PEXPIRE', staged, ${STAGED_FOR})
 end`,
+);
+
+const DISCARD = new Script<null>(
+  "changes",
+  lua(CORE)`local function main(request) call('UNLINK', key('staged', request.token)) end`,
 );
 
 /** Gives null if staged steps have expired or were evicted. */
@@ -65,9 +72,19 @@ async function store(db: Database, source: number, steps: Step[]): Promise<Shipp
   const texts = steps.map((step) => JSON.stringify(step));
   const chunks = toChunks(texts, (text) => text.length / STAGED_BYTES);
   const last = chunks.pop()!;
-  for (const chunk of chunks) await db.run(STAGE, source, { token, steps: chunk }, "none");
-  const shipped = await db.run(COMMIT, source, { token, steps: last, staged: steps.length - last.length });
-  if (shipped) return shipped;
+  let staged = 0;
+  try {
+    for (const chunk of chunks) {
+      await db.run(STAGE, source, { token, steps: chunk, staged }, "none");
+      staged += chunk.length;
+    }
+    const shipped = await db.run(COMMIT, source, { token, steps: last, staged });
+    if (shipped) return shipped;
+  } catch (error) {
+    // What was staged may be what fills the server.
+    if (hasCode(error, "STORE_FULL")) await db.run(DISCARD, source, { token }).catch(() => {});
+    throw error;
+  }
   const message = `${db.name} evicted part of a large write before it was complete. Nothing was written.`;
   throw new AftercommitError("STORE_FULL", message);
 }

@@ -10,6 +10,7 @@ import { CHANGES } from "./lua/changes.js";
 import { JOBS } from "./lua/jobs.js";
 import { TASKS } from "./lua/tasks.js";
 import { ID_LENGTH } from "./partitions.js";
+import { Rounds } from "./rounds.js";
 import { lua, Script } from "./script.js";
 import { rescue } from "./shipments.js";
 
@@ -35,7 +36,7 @@ end
 
 local function main(request)
   wakeWatchers(request.limit)
-  local tasks = call('ZRANGEBYSCORE', key('tasks'), '-inf', serverNow, 'LIMIT', 0, request.limit)
+  local tasks = call('ZRANGEBYSCORE', key('tasks'), '-inf', request.takesOver and '+inf' or serverNow, 'LIMIT', 0, request.limit)
   for _, task in ipairs(tasks) do call('ZADD', key('tasks'), serverNow + ${TASK_LEASE}, task) end
   return tasks
 end`,
@@ -116,11 +117,14 @@ export class Tasks {
   readonly #unlink;
   #running: Promise<unknown> = Promise.resolve();
   #calls = 0;
+  readonly #rounds: Rounds<string[]>;
 
   constructor(db: Database, families: Families) {
     type In<Item> = Item & { partition: number };
     this.#db = db;
     this.#families = families;
+    // Tasks that come late are taken again after their lease.
+    this.#rounds = new Rounds(db.partitions.all, () => {});
     this.#watch = shared(db, WATCH, (_: In<{ parent: string; token: string; place: number }>) => 1);
     this.#release = shared(db, RELEASE, (_: In<{ id: string; claim: number; hasFailed: boolean }>) => 1);
     this.#unlink = shared(db, UNLINK, ({ parents }: In<{ token: string; parents: string[] }>) => parents.length);
@@ -132,36 +136,41 @@ export class Tasks {
   }
 
   /** One call at a time, so that none reports the end while another holds tasks. */
-  resolve(limit: number): Promise<boolean> {
-    const inAll = async (): Promise<boolean> => {
-      const { all } = this.#db.partitions;
-      return (await allOrFirstError(all.map((partition) => this.#resolveIn(partition, limit)))).includes(true);
-    };
+  resolve(limit: number, takesOver: boolean): Promise<boolean> {
     this.#calls++;
-    const result = this.#running.then(inAll).finally(() => this.#calls--);
+    const result = this.#running.then(() => this.#resolveAll(limit, takesOver)).finally(() => this.#calls--);
     this.#running = result.catch(() => {});
     return result;
   }
 
-  async #resolveIn(partition: number, limit: number): Promise<boolean> {
-    const taken = await this.#db.run(TAKE, partition, { limit });
-    if (taken.length === 0) return false;
+  async #resolveAll(limit: number, takesOver: boolean): Promise<boolean> {
+    const take = (partition: number): Promise<string[]> => this.#db.run(TAKE, partition, { limit, takesOver });
+    const taken = takesOver
+      ? (await allOrFirstError(this.#db.partitions.all.map(take))).entries()
+      : await this.#rounds.ask(take);
+    const work = [...taken]
+      .filter(([, tasks]) => tasks.length > 0)
+      .map(([partition, tasks]) => this.#do(partition, tasks));
+    return (await allOrFirstError(work)).some((hasMore) => hasMore || takesOver);
+  }
+
+  /** Gives whether more may be left. */
+  async #do(partition: number, tasks: string[]): Promise<boolean> {
     const done = { tasks: [] as string[], unlinked: [] as string[] };
-    let hasShipped = false;
-    const work = taken.map(async (task) => {
-      const [number = "", kind, token = "", place] = task.split(INNER);
-      if (kind === "ship") {
-        hasShipped = true;
-        return rescue(this.#db, partition, number);
-      }
-      if (kind === "check") await this.#check(token, Number(place));
-      else done.unlinked.push(await this.#unlinkAll(token));
-      done.tasks.push(task);
-    });
-    await Promise.allSettled(work);
+    const isShipment = (task: string): boolean => task.split(INNER)[1] === "ship";
+    const work = tasks
+      .filter((task) => !isShipment(task))
+      .map(async (task) => {
+        const [, kind, token = "", place] = task.split(INNER);
+        if (kind === "check") await this.#check(token, Number(place));
+        else done.unlinked.push(await this.#unlinkAll(token));
+        done.tasks.push(task);
+      });
+    const rescues = rescue(this.#db, partition, tasks.filter(isShipment));
+    await Promise.allSettled([...work, ...rescues]);
     const hasMore = await this.#db.run(FINISH, partition, done);
-    await Promise.all(work);
-    return hasMore === 1 || hasShipped;
+    await Promise.all([...work, ...rescues]);
+    return hasMore === 1 || rescues.length > 0;
   }
 
   /**

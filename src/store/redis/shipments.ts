@@ -1,6 +1,7 @@
 // Steps that one script cannot do are stored together in one partition, as a shipment. Whoever stored it delivers it,
 // and a task makes any consumer do so after a crash. A step leaves a receipt where it arrives, so it happens once.
 import { allOrFirstError } from "../../async/settled.js";
+import { groupBy, INNER } from "../batches.js";
 import type { Database } from "./database.js";
 import { CORE } from "./lua/core.js";
 import { INSERT } from "./lua/insert.js";
@@ -20,6 +21,10 @@ local function floorOf()
   return call('ZRANGE', key('shipments'), 0, 0)[1] or nextNumber()
 end
 
+local function taskOf(number, chain)
+  return number .. INNER .. 'ship' .. INNER .. (chain or number)
+end
+
 local function earlierInChain(number)
   local chain = call('HGET', key('chains'), number)
   return chain and call('ZRANGEBYLEX', key('chain', chain), '-', '(' .. number) or {}
@@ -35,7 +40,7 @@ local function ship(steps, chain, staged)
   end
   callMany('RPUSH', list, steps)
   call('ZADD', key('shipments'), 0, number)
-  call('ZADD', key('tasks'), serverNow + ${HEAD_START} + ${STEP_TIME} * call('LLEN', list), number .. INNER .. 'ship')
+  call('ZADD', key('tasks'), serverNow + ${HEAD_START} + ${STEP_TIME} * call('LLEN', list), taskOf(number, chain))
   if chain then
     call('HSET', key('chains'), number, chain)
     call('ZADD', key('chain', chain), 0, number)
@@ -97,7 +102,7 @@ local function main(request)
   if chain then call('ZREM', key('chain', chain), number) end
   call('HDEL', key('chains'), number)
   call('ZREM', key('shipments'), number)
-  call('ZREM', key('tasks'), number .. INNER .. 'ship')
+  call('ZREM', key('tasks'), taskOf(number, chain))
   call('UNLINK', key('shipment', number))
   return floorOf()
 end`,
@@ -113,8 +118,9 @@ export async function deliver(
   [number, floor, earlier]: Shipped,
   known?: Step[],
 ): Promise<string[] | undefined> {
-  for (const other of earlier) await deliver(db, source, [other, floor, []]);
+  for (const other of earlier) await deliverEarlier(db, source, other, floor);
   const steps = known ?? (await readSteps(db, source, number));
+  if (steps.length === 0) return undefined;
   const replies: string[] = [];
   const arrivals: Promise<boolean>[] = [];
   for (const [index, step] of steps.entries()) {
@@ -134,9 +140,25 @@ export async function deliver(
   return isKnown ? replies : undefined;
 }
 
-/** For a shipment whose sender is late. */
-export async function rescue(db: Database, source: number, number: string): Promise<void> {
-  await deliver(db, source, await db.run(DESCRIBE, source, { number }));
+const underWay = new WeakMap<Database, Map<string, Promise<unknown>>>();
+
+/** After an outage, every later shipment of a chain waits for the same ones. */
+function deliverEarlier(db: Database, source: number, number: string, floor: string): Promise<unknown> {
+  const deliveries = underWay.get(db) ?? new Map<string, Promise<unknown>>();
+  const name = `${source} ${number}`;
+  const delivery =
+    deliveries.get(name) ?? deliver(db, source, [number, floor, []]).finally(() => deliveries.delete(name));
+  underWay.set(db, deliveries.set(name, delivery));
+  return delivery;
+}
+
+/** Takes the tasks of shipments whose senders are late. The last of each chain brings those before it. */
+export function rescue(db: Database, source: number, tasks: string[]): Promise<unknown>[] {
+  const chains = groupBy(tasks.toSorted(), (task) => task.slice(task.indexOf(INNER)));
+  return [...chains.values()].map(async (chain) => {
+    const [number] = chain.at(-1)!.split(INNER);
+    return deliver(db, source, await db.run(DESCRIBE, source, { number }));
+  });
 }
 
 /** It gives only some if the shipment is closed meanwhile, and then all of them have arrived. */

@@ -4,11 +4,12 @@ import type { SeizedJob, SweepRequest, SweepResult } from "../store.js";
 import type { Database } from "./database.js";
 import { CHANGES } from "./lua/changes.js";
 import { CLAIMED_TEXTS, type Packed, unpackJobs } from "./packing.js";
+import { Rounds } from "./rounds.js";
 import { lua, Script } from "./script.js";
 
-const SWEEP = new Script<
-  [now: number, ready: string[], seized: Packed, nextDueAt: number | null, unresolved: 1 | null]
->(
+type Reply = [now: number, ready: string[], seized: Packed, nextDueAt: number | null, unresolved: 1 | null];
+
+const SWEEP = new Script<Reply>(
   "changes",
   lua(CHANGES)`
 local function dueIn(names, queues, limit)
@@ -43,32 +44,40 @@ local function main(request)
 end`,
 );
 
-/** A partition that fails holds up no other. Its queues count as ready, so that their claims report the failure. */
-export async function sweep(db: Database, request: SweepRequest, isResolving: boolean): Promise<SweepResult> {
-  const queuesIn = groupBy(request.queues, db.partitions.ofQueue);
-  const replies = await Promise.allSettled(
-    db.partitions.all.map((partition) =>
-      db.run(SWEEP, partition, { ...request, queues: queuesIn.get(partition) ?? [] }),
-    ),
-  );
-  if (replies.every(({ status }) => status === "rejected")) throw (replies[0] as PromiseRejectedResult).reason;
+export class Sweeper {
+  readonly #db: Database;
+  readonly #rounds: Rounds<Reply>;
+  /** Those of a late reply wait here for the next sweep of their queue. */
+  #seized: SeizedJob[] = [];
 
-  const result: SweepResult = { now: 0, ready: [], seized: [], nextDueAt: null, unresolved: isResolving };
-  let wait = Infinity;
-  for (const [partition, reply] of replies.entries()) {
-    if (reply.status === "rejected") {
-      result.ready.push(...(queuesIn.get(partition) ?? []));
-      continue;
-    }
-    const [now, ready, seized, nextDueAt, unresolved] = reply.value;
-    result.now ||= now;
-    result.ready.push(...ready);
-    result.seized.push(...toSeized(seized));
-    result.unresolved ||= unresolved === 1;
-    // Each node has its own clock.
-    if (nextDueAt !== null) wait = Math.min(wait, nextDueAt - now);
+  constructor(db: Database) {
+    this.#db = db;
+    this.#rounds = new Rounds(db.partitions.all, ([, , seized]) => this.#seized.push(...toSeized(seized)));
   }
-  return { ...result, nextDueAt: wait === Infinity ? null : result.now + wait };
+
+  /** The queues of a partition that does not answer count as ready, so that their claims report the failure. */
+  async sweep(request: SweepRequest, isResolving: boolean): Promise<SweepResult> {
+    const db = this.#db;
+    const queuesIn = groupBy(request.queues, db.partitions.ofQueue);
+    const replies = await this.#rounds.ask((partition) =>
+      db.run(SWEEP, partition, { ...request, queues: queuesIn.get(partition) ?? [] }),
+    );
+    const unanswered = [...queuesIn].flatMap(([partition, queues]) => (replies.has(partition) ? [] : queues));
+    const isAsked = ({ queue }: SeizedJob): boolean => request.queues.includes(queue);
+    const result = { now: 0, ready: unanswered, seized: this.#seized.filter(isAsked), unresolved: isResolving };
+    this.#seized = this.#seized.filter((job) => !isAsked(job));
+
+    let wait = Infinity;
+    for (const [, [now, ready, seized, nextDueAt, unresolved]] of [...replies].sort(([a], [b]) => a - b)) {
+      result.now ||= now;
+      result.ready.push(...ready);
+      result.seized.push(...toSeized(seized));
+      result.unresolved ||= unresolved === 1;
+      // Each node has its own clock.
+      if (nextDueAt !== null) wait = Math.min(wait, nextDueAt - now);
+    }
+    return { ...result, nextDueAt: wait === Infinity ? null : result.now + wait };
+  }
 }
 
 /** They were packed as they were before. */
