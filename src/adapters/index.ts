@@ -100,7 +100,9 @@ export function fromSequelize(transaction: SequelizeTransaction): Queryable {
       if (state.finished) throw finishedError();
       // On MySQL some of the statements give no rows, which Sequelize must be told.
       const givesRows = sequelize.getDialect() === "postgres" || /^(set statement .*? for )?\(?select/.test(sql);
-      return sequelize.query(sql, { bind, transaction, type: givesRows ? "SELECT" : "RAW", raw: true });
+      const reply = await sequelize.query(sql, { bind, transaction, type: givesRows ? "SELECT" : "RAW", raw: true });
+      // For an insert it gives the id in place of the driver's header.
+      return Array.isArray(reply) && sql.startsWith("insert") ? [{ insertId: reply[0] }] : reply;
     },
   };
 }

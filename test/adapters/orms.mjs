@@ -42,9 +42,8 @@ export async function Kysely(store) {
 
 export async function Drizzle(store) {
   const { sql } = await import("drizzle-orm");
-  const { drizzle } = await import(
-    `drizzle-orm/${store.isSqlite ? "better-sqlite3" : store.isMysql ? "mysql2" : "node-postgres"}`
-  );
+  const entry = `drizzle-orm/${store.isSqlite ? "better-sqlite3" : store.isMysql ? "mysql2" : "node-postgres"}`;
+  const { drizzle } = await import(entry);
   const root = drizzle(store.isSqlite ? store.path : store.databaseUrl);
   store.onClose(() => (store.isSqlite ? root.$client.close() : root.$client.end()));
   const insert = (value) => sql`insert into ${sql.raw(store.sql("{effect}"))} values (${value})`;

@@ -89,6 +89,8 @@ test("while a shard is down, calls that need it fail cleanly, and its dead lette
   const [, parent] = await client.enqueueMany(source, bulk(2));
   await client.enqueue(far, "child", { after: [parent.id] });
   await down.stop();
+  // A write on a socket whose end is not yet known would have an unknown outcome.
+  await errorOf(client.stats(far));
 
   for (const call of [() => client.enqueue(far, 1), () => client.publish("t", 1)]) {
     expect(await errorOf(call)).toMatchObject({

@@ -6,6 +6,9 @@ import { join } from "node:path";
 
 const NOBODY = 65534;
 
+// Each running server has a listener for the exit.
+process.setMaxListeners(30);
+
 /** PostgreSQL, PgBouncer and MySQL refuse to run as root. */
 export const runAs = process.getuid?.() === 0 ? { uid: NOBODY, gid: NOBODY } : {};
 
