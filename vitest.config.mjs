@@ -7,11 +7,15 @@ const project = (name, include, store, exclude = []) => ({
 const EVERY_STORE = "test/{conformance,adapters}/*.test.mjs";
 const SERVERS = "test/servers/*.test.mjs";
 const SQL_ONLY = ["test/adapters/*", "**/{transactions,job-transaction}.test.mjs"];
-// These send nothing through a pooler, or to another shard, that the others do not.
-const unlessFull = (names) => (process.env.AFTERCOMMIT_FULL ? [] : [`**/{${names}}.test.mjs`]);
-const ENGINE_ONLY = "cli,context,leases,plugins,retries,telemetry,worker,outbox";
-const NOT_POOLED = unlessFull(`${ENGINE_ONLY},batches,explain,flow-processes,model,pauses,schedules,sharing`);
-const NOT_SHARDED = [...SQL_ONLY, ...unlessFull(ENGINE_ONLY)];
+
+// These ask nothing of a server, of another shard or of a pooler that the others do not. SQLite always runs them.
+const unlessFull = (names) => (process.env.AFTERCOMMIT_FULL ? [] : [`test/conformance/{${names}}.test.mjs`]);
+const NOT_SERVED = unlessFull("cli,context,sharing,telemetry");
+const NOT_SHARDED = [...NOT_SERVED, ...unlessFull("leases,outbox,plugins,retries,worker")];
+const NOT_POOLED = [
+  ...NOT_SHARDED,
+  ...unlessFull("batches,crash,explain,flow-processes,limits,model,operating,pauses,payloads,schedules,steps"),
+];
 
 export default defineConfig({
   test: {
@@ -27,11 +31,11 @@ export default defineConfig({
     server: { deps: { external: [/\/dist\//] } },
     projects: [
       project("sqlite", [EVERY_STORE, "test/sqlite/*.test.mjs"], "sqlite"),
-      project("postgres", [EVERY_STORE, SERVERS, "test/postgres/*.test.mjs"], "postgres"),
+      project("postgres", [EVERY_STORE, SERVERS, "test/postgres/*.test.mjs"], "postgres", NOT_SERVED),
       project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer", NOT_POOLED),
-      project("mysql", [EVERY_STORE, SERVERS, "test/mysql/*.test.mjs"], "mysql"),
-      project("redis", [EVERY_STORE, SERVERS, "test/redis/*.test.mjs"], "redis", SQL_ONLY),
-      project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", NOT_SHARDED),
+      project("mysql", [EVERY_STORE, SERVERS, "test/mysql/*.test.mjs"], "mysql", NOT_SERVED),
+      project("redis", [EVERY_STORE, SERVERS, "test/redis/*.test.mjs"], "redis", [...SQL_ONLY, ...NOT_SERVED]),
+      project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", [...SQL_ONLY, ...NOT_SHARDED]),
       project("general", ["test/{unit,cli,package,relay}/*.test.mjs"], "sqlite"),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
   },

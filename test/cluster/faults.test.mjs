@@ -112,6 +112,7 @@ test("nothing is lost or doubled while slots move and each node is killed and re
     await load.progress();
     await to.stop();
     await to.start();
+    await expect.poll(() => to.call("cluster", "info")).toContain("cluster_state:ok");
   }
   await load.progress();
   await load.stop();

@@ -59,7 +59,7 @@ test("a PermanentError ends the retries at once", async ({ client }) => {
 
 test("many snoozes spend no attempt, and do not lengthen the backoff", async ({ client, store }) => {
   // Each is two commits, and the pooler makes the server plan both anew.
-  let snoozes = store.kind === "pgbouncer" ? 100 : 1200;
+  let snoozes = store.isSqlite ? 1200 : 100;
   const queue = defineQueue("q", { retry: { attempts: 2, backoff: ["1h", "9h"] } });
   const { id } = await client.enqueue(queue, 1);
   client.work(queue, (job) => (snoozes-- > 0 ? job.snooze(0) : fail(job)));

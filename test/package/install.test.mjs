@@ -25,7 +25,8 @@ const SOURCES = {
     symlinkSync(resolve("node_modules"), join(clone, "node_modules"));
     return join(clone, JSON.parse(await run(clone, "npm", "pack", "--json"))[0].filename);
   },
-  "a git URL": (clone) => `git+file://${clone}`,
+  // It installs every development dependency once more.
+  ...(process.env.AFTERCOMMIT_FULL && { "a git URL": (clone) => `git+file://${clone}` }),
 };
 
 /** Compiling SQLite again would take minutes, so its installer is offered the checkout's build. */

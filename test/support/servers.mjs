@@ -29,11 +29,19 @@ export const SERVERS = {
 
 const NEEDED = { sqlite: [], pgbouncer: ["postgres", "pgbouncer"], general: ["postgres", "mysql", "redis", "cluster"] };
 
+/** No test kills a shared server, so it need not sync each commit. */
+const SHARED = {
+  postgres: { fsync: "off" },
+  mysql: { innodb_flush_log_at_trx_commit: 2 },
+  redis: { appendfsync: "everysec" },
+  cluster: { appendfsync: "everysec" },
+};
+
 export default async function setup(project) {
   const servers = {};
   for (const kind of NEEDED[project.name] ?? [project.name]) {
     const { name, install, find, start } = SERVERS[kind];
-    if (!find || find()) servers[kind] = await start({}, servers);
+    if (!find || find()) servers[kind] = await start(SHARED[kind], servers);
     else console.warn(`${name} is missing, so its tests cannot run. Install it with: ${install}`);
   }
   project.provide("urls", Object.fromEntries(Object.entries(servers).map(([kind, { url }]) => [kind, url])));
