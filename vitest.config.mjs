@@ -10,11 +10,11 @@ const SQL_ONLY = ["test/adapters/*", "**/{transactions,job-transaction}.test.mjs
 
 // These ask nothing of a server, of another shard or of a pooler that the others do not. SQLite always runs them.
 const unlessFull = (names) => (process.env.AFTERCOMMIT_FULL ? [] : [`test/conformance/{${names}}.test.mjs`]);
-const NOT_SERVED = unlessFull("cli,context,sharing,telemetry");
-const NOT_SHARDED = [...NOT_SERVED, ...unlessFull("leases,outbox,plugins,retries,worker")];
+const NOT_SERVED = unlessFull("cli,context,explain,plugins,retries,sharing,telemetry,worker");
+const NOT_SHARDED = [...NOT_SERVED, ...unlessFull("batches,leases,limits,operating,outbox")];
 const NOT_POOLED = [
   ...NOT_SHARDED,
-  ...unlessFull("batches,crash,explain,flow-processes,limits,model,operating,pauses,payloads,schedules,steps"),
+  ...unlessFull("crash,enqueue,flow-processes,model,pauses,payloads,schedules,steps,topics"),
 ];
 
 export default defineConfig({
