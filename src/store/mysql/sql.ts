@@ -29,7 +29,8 @@ export function idList(ids: Iterable<string>): string {
  */
 export function rowsById(table: string, ids: Iterable<string>, alias = "job"): string {
   const list = [...new Set(ids)].filter(isSqlId).sort(compareIds);
-  return `json_table('[${list}]', '$[*]' columns (given_id bigint path '$')) given
+  // MySQL refuses FOR UPDATE beside a JSON_TABLE, unless that is in a derived table which it cannot merge.
+  return `(select distinct given_id from json_table('[${list}]', '$[*]' columns (given_id bigint path '$')) list) given
     straight_join ${table} ${alias} force index (primary) on ${alias}.id = given_id`;
 }
 
