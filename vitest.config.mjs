@@ -10,11 +10,11 @@ const SQL_ONLY = ["test/adapters/*", "**/{transactions,job-transaction}.test.mjs
 
 // These ask nothing of a server, of another shard or of a pooler that the others do not. SQLite always runs them.
 const unlessFull = (names) => (process.env.AFTERCOMMIT_FULL ? [] : [`test/conformance/{${names}}.test.mjs`]);
-const NOT_SERVED = unlessFull("cli,context,explain,plugins,retries,sharing,telemetry,worker");
-const NOT_SHARDED = [...NOT_SERVED, ...unlessFull("batches,leases,limits,operating,outbox")];
+const NOT_SERVED = unlessFull("cli,context,explain,pauses,plugins,retries,sharing,telemetry,worker");
+const NOT_SHARDED = [...NOT_SERVED, ...unlessFull("batches,leases,limits,operating,outbox,schedules")];
 const NOT_POOLED = [
   ...NOT_SHARDED,
-  ...unlessFull("crash,enqueue,flow-processes,model,pauses,payloads,schedules,steps,topics"),
+  ...unlessFull("crash,dedup,enqueue,flow-processes,model,parents,payloads,steps,topics"),
 ];
 
 export default defineConfig({

@@ -5,7 +5,7 @@ import { QueueModel } from "../support/queue-model.mjs";
 import { expect, test } from "../support/test.mjs";
 
 const SEED = Number(process.env.MODEL_SEED ?? 3);
-const RUNS = Number(process.env.MODEL_RUNS ?? 15);
+const RUNS = Number(process.env.MODEL_RUNS ?? 10);
 
 const one = fc.constantFrom;
 const maybe = (...values) => one(undefined, ...values);

@@ -77,7 +77,7 @@ test("a retry of parent and child makes the child wait again", async ({ client }
   await client.jobs.cancel(first.id);
   expect((await client.jobs.explain(second.id)).reasons[0].message).toContain("which is cancelled. A consumer");
   client.work("b", () => "ran");
-  await untilStats(client, "b", { dead: 1 });
+  await next(client, "dead");
 
   const died = next(client, "dead");
   await client.jobs.retry(second.id);
