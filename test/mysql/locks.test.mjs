@@ -179,7 +179,9 @@ test("an open transaction holds up no statement whose list covers most of a tabl
     await take(other, "children"),
   ]).toEqual([1, [0, 1, 2], [0, 0]]);
   expect(await other.jobs.cancel(many.slice(1000).map(({ id }) => id))).toBe(1000);
-  expect(await other.jobs.delete(many.slice(1000).map(({ id }) => id))).toBe(1000);
+  // Pruning may take some of them first.
+  await other.jobs.delete(many.slice(1000).map(({ id }) => id));
+  expect(await other.stats("q")).toEqual({ ...NO_JOBS, ready: 1000 });
   other.workBatch(queue, (batch) => batch.transaction(() => {}), { size: 1000 });
   await untilStats(client, "q", {});
   expect(store.warnings()).toBe("");
