@@ -1,9 +1,12 @@
 export { currentContext, withContext } from "./async/ambient.js";
+export type { Activity, QueueSummary } from "./client/activity.js";
+export type { AuditEntry } from "./client/audit.js";
 export type { BatchOptions, Client, Health } from "./client/client.js";
 export { type ConnectOptions, connect } from "./client/connect.js";
 export type { ContractProblem } from "./client/contract-check.js";
 export type { Contract } from "./client/contracts.js";
 export type { Explanation, Reason } from "./client/explain.js";
+export type { JobGraph } from "./client/graph.js";
 export type { BatchProgress, JobPage, JobSelector, ListOptions } from "./client/jobs.js";
 export type { ScheduleOptions } from "./client/new-schedule.js";
 export type { Outboxed, OutboxOptions } from "./client/outbox.js";

@@ -24,7 +24,7 @@ export interface ParsedTags {
 const NO_TAGS: ParsedTags = { known: [], ofValue: undefined };
 
 /** A database would change half of a surrogate pair, so it is changed here too. */
-function checkTag(tag: unknown, field: string): string {
+export function checkTag(tag: unknown, field: string): string {
   if (typeof tag !== "string" || tag === "") throw invalidOption(field, "text that is not empty", tag);
   return tag.replace(/[\p{Cs}\0]/gu, "\ufffd");
 }

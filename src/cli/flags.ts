@@ -3,7 +3,7 @@ import type { JobFilter } from "../client/scan.js";
 import { AftercommitError, messageOf } from "../model/errors.js";
 import { JOB_STATES, type JobState } from "../model/job.js";
 import type { Duration } from "../model/time.js";
-import { parseExactJson } from "./input/exact-json.js";
+import { parseExactJson } from "../schema/exact-json.js";
 
 export function integer(text: string): number {
   if (/^-?\d{1,15}$/.test(text)) return Number(text);

@@ -9,13 +9,16 @@ import { checkFunction, checkNoOptions, checkOptions } from "../model/options.js
 import { type Queue, type QueueArgument, queueName } from "../model/queue.js";
 import type { Duration } from "../model/time.js";
 import type { Topic, TopicArgument } from "../model/topic.js";
-import type { WakeupState } from "../store/store.js";
+import { examine } from "../store/examine.js";
+import { schemaProblem } from "../store/migrations.js";
+import type { Finding, WakeupState } from "../store/store.js";
 import type { Handler } from "../worker/attempt.js";
 import { BATCHING_OPTIONS, Batching, type BatchingOptions } from "../worker/batching.js";
 import { oneByOne } from "../worker/call.js";
 import type { StopReport } from "../worker/queue-worker.js";
 import { parseGrace, type StopOptions, WORK_OPTIONS, type Worker, type WorkOptions } from "../worker/worker.js";
 import type { Workforce } from "../worker/workforce.js";
+import { Audit } from "./audit.js";
 import { Contracts } from "./contracts.js";
 import { Jobs } from "./jobs.js";
 import type { ScheduleOptions } from "./new-schedule.js";
@@ -56,6 +59,7 @@ type WorkSource<Input, Output> = QueueArgument<Input, Output> | readonly QueueAr
 const FLUSH_TIME = 500;
 
 export class Client {
+  readonly audit: Audit;
   readonly contracts: Contracts;
   readonly jobs: Jobs;
   readonly queues: Queues;
@@ -82,8 +86,9 @@ export class Client {
     this.#receipts = new Receipts(engine);
     this.#receiver = new Receiver(engine, this.#receipts);
     this.#results = new Results(engine);
-    this.jobs = new Jobs(engine, this.#results);
+    this.audit = new Audit(engine);
     this.contracts = new Contracts(engine);
+    this.jobs = new Jobs(engine, this.#results, this.contracts);
     this.queues = new Queues(engine);
     this.workers = new Workers(engine);
     this.schedules = new Schedules(engine);
@@ -311,6 +316,18 @@ export class Client {
     const { pulse, backend } = this.#engine;
     const error = this.#closing ? closedError() : pulse.error;
     return { ok: error === undefined, error, lastCycleAt: pulse.lastCycleAt, wakeups: backend.wakeups() };
+  }
+
+  /** Rejects unless the store answers now, and has tables that this release can use. */
+  async ping(): Promise<void> {
+    const problem = schemaProblem(await this.#engine.backend.schemaVersion());
+    if (problem) throw problem;
+  }
+
+  /** The findings of `aftercommit doctor`. */
+  async doctor(): Promise<Finding[]> {
+    this.#engine.transactions.assertOutside("doctor");
+    return examine(this.#engine.backend);
   }
 
   /** Stops the workers, lets open transactions end within the grace, and closes the store. */

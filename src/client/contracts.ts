@@ -12,6 +12,7 @@ export interface Contract {
   description: string | undefined;
   /** It is empty if its schema cannot be exported as JSON Schema. */
   schema: Record<string, unknown> | undefined;
+  annotations: Record<string, unknown> | undefined;
 }
 
 /** A definition, whatever its payload. */
@@ -84,5 +85,6 @@ export function toContract(kind: Contract["kind"], name: string, stated: Queue["
     name,
     description: stated.description ?? undefined,
     schema: stated.jsonSchema ?? undefined,
+    annotations: stated.annotations ?? undefined,
   });
 }

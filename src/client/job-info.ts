@@ -1,9 +1,9 @@
 import type { Engine } from "../engine/engine.js";
 import { toFields } from "../engine/held.js";
-import { blankOut, blankOutError, blankOutValue } from "../engine/redactor.js";
 import type { Values } from "../engine/values.js";
 import { decodeErrors } from "../model/attempt-errors.js";
 import type { JobInfo } from "../model/job.js";
+import { withoutSecrets } from "../model/secrets.js";
 import { decodeSteps } from "../model/step.js";
 import { PARENT_FAILED, type StoredJob } from "../store/store.js";
 
@@ -39,21 +39,7 @@ export async function toListed(engine: Engine, queue: string, jobs: StoredJob[])
   const infos = jobs.map((job) => toJobInfo(engine.values, job));
   if (!engine.redactor.isOn) return infos;
   const schema = await storedSchema(engine, queue);
-  return infos.map((job) => {
-    const { payload, secrets } = engine.redactor.redact({ ...job, schema });
-    return {
-      ...job,
-      payload,
-      result: blankOutValue(job.result, secrets),
-      progress: blankOutValue(job.progress, secrets),
-      steps: job.steps.map((step) => ({
-        name: blankOut(step.name, secrets),
-        result: blankOutValue(step.result, secrets),
-        at: step.at,
-      })),
-      errors: job.errors.map((error) => blankOutError(error, secrets)),
-    };
-  });
+  return infos.map((job) => withoutSecrets(job, engine.redactor.redact({ ...job, schema })));
 }
 
 export async function storedSchema({ catalog }: Engine, queue: string): Promise<Record<string, unknown> | undefined> {

@@ -1,19 +1,25 @@
 import type { Engine } from "../engine/engine.js";
 import { hasFailed, readParents, total } from "../engine/resolver.js";
+import { applySchema } from "../model/contract.js";
 import { JOB_STATES, type JobInfo, type Parent } from "../model/job.js";
 import { checkJobId } from "../model/names.js";
-import { checkInteger, checkNoOptions, checkOptions, isRecord } from "../model/options.js";
+import { checkInteger, checkNoOptions, checkOptions, invalidOption, isRecord } from "../model/options.js";
 import { type QueueArgument, queueName } from "../model/queue.js";
+import { withSecrets } from "../model/secrets.js";
 import type { Action, StoredJob } from "../store/store.js";
+import type { Contracts } from "./contracts.js";
 import { type Explanation, explain } from "./explain.js";
+import { graphAround, type JobGraph } from "./graph.js";
 import { toListed } from "./job-info.js";
 import { modifyByIds, modifyByScan, STATES_OF } from "./modify.js";
 import type { Results, WaitOptions } from "./results.js";
-import { checkDefined, cursorOf, FILTER_OPTIONS, type JobFilter, pages, toScan } from "./scan.js";
+import { checkDefined, FILTER_OPTIONS, firstMatches, type JobFilter, parseLookAt, toScan } from "./scan.js";
 
 export interface ListOptions extends JobFilter {
   /** Default 100, at most 1,000. */
   limit?: number;
+  /** The most jobs that a filter is tried on. A page may then be short or empty, and still have a cursor. */
+  lookAt?: number;
   /** From the page before. */
   cursor?: string | undefined;
 }
@@ -32,16 +38,29 @@ export interface BatchProgress {
   unfinished: number;
 }
 
+interface QueueFilter extends JobFilter {
+  queue: QueueArgument;
+  /** Only these. It cannot be given with `payload`. */
+  ids?: readonly string[];
+}
+
 /** An id, several ids, or a filter over one queue. */
-export type JobSelector = string | readonly string[] | (JobFilter & { queue: QueueArgument });
+export type JobSelector = string | readonly string[] | QueueFilter;
+
+export interface RetryOptions {
+  /** For one id: replaces its payload, under the stored contract. A value that is "[redacted]" stays as it is stored. */
+  payload?: unknown;
+}
 
 /** `client.jobs`. An action gives the number of jobs that it changed, and passes over those in other states. */
 export class Jobs {
   readonly #engine: Engine;
   readonly #results: Results;
+  readonly #contracts: Contracts;
 
   /** @internal */
-  constructor(engine: Engine, results: Results) {
+  constructor(engine: Engine, results: Results, contracts: Contracts) {
+    this.#contracts = contracts;
     this.#engine = engine;
     this.#results = results;
   }
@@ -65,6 +84,12 @@ export class Jobs {
     return readParents(this.#engine, checkJobId(id));
   }
 
+  /** The job with its parents and children, and theirs in turn, nearest first. Undefined if there is no such job. */
+  async graph(id: string, options: { limit?: number } = {}): Promise<JobGraph | undefined> {
+    checkOptions(options, ["limit"], "graph");
+    return graphAround(this.#engine, checkJobId(id), checkInteger(options.limit ?? 50, "limit", 1, 1000));
+  }
+
   /** Counts a job's parents, which for a completion job are its batch. Undefined if there is no such job. */
   async batchProgress(id: string, options?: never): Promise<BatchProgress | undefined> {
     checkNoOptions(options, "batchProgress");
@@ -77,18 +102,19 @@ export class Jobs {
 
   /** By state: waiting jobs in the order they will run, and finished ones newest first. */
   async list(queue: QueueArgument, options: ListOptions = {}): Promise<JobPage> {
-    checkOptions(options, [...FILTER_OPTIONS, "limit", "cursor"], "list");
+    checkOptions(options, [...FILTER_OPTIONS, "limit", "lookAt", "cursor"], "list");
     const limit = checkInteger(options.limit ?? 100, "limit", 1, 1000);
-    const scan = { ...toScan(queueName(queue), options, JOB_STATES), detail: "full" as const };
+    const most = parseLookAt(options.lookAt);
     const isFiltered = (options.tenant ?? options.orderKey) !== undefined || options.payload !== undefined;
-    const found: StoredJob[] = [];
-    for await (const page of pages(this.#engine, scan, options.cursor, isFiltered ? undefined : limit + 1)) {
-      if (found.push(...page) > limit) break;
-    }
-    return {
-      jobs: await toListed(this.#engine, scan.queue, found.slice(0, limit)),
-      cursor: found.length > limit ? cursorOf(found[limit - 1]!) : undefined,
-    };
+    const scan = toScan(queueName(queue), options, JOB_STATES);
+    const detail = isFiltered ? scan.detail : "full";
+    const { found, cursor } = await firstMatches(this.#engine, { ...scan, detail }, options.cursor, {
+      limit,
+      most,
+      isFiltered,
+    });
+    const jobs = detail === "full" ? found : await this.#inFull(found);
+    return { jobs: await toListed(this.#engine, scan.queue, jobs), cursor };
   }
 
   /** Resolves to the job's result. It rejects if the job dies or is cancelled. */
@@ -97,8 +123,19 @@ export class Jobs {
   }
 
   /** Makes dead or cancelled jobs ready, with all their attempts. A filter without a state means `dead`. */
-  retry(jobs: JobSelector, options?: never): Promise<number> {
-    return this.#modify("retry", jobs, options);
+  async retry(jobs: JobSelector, options: RetryOptions = {}): Promise<number> {
+    if (!isRecord(options) || !("payload" in options)) return this.#modify("retry", jobs, options);
+    checkOptions(options, ["payload"], "retry");
+    const { backend, values } = this.#engine;
+    const [job] = await backend.find([checkJobId(jobs)], "full");
+    if (!job) return 0;
+    // Encoding it first refuses what is too deep or holds itself.
+    values.plain(options.payload, "payload");
+    const payload = withSecrets(options.payload, values.decode(job.payload!));
+    const { schema } = await this.#contracts.queue(job.queue);
+    if (schema) await applySchema(schema, payload, "payload");
+    const text = values.encode(payload, "payload", job.queue);
+    return modifyByIds(this.#engine, "retry", [job.id], undefined, { payload: text });
   }
 
   /** Ends the delay of waiting jobs. One with an order key keeps its place in line. */
@@ -123,13 +160,26 @@ export class Jobs {
   async #modify(action: Action, jobs: JobSelector, options: unknown): Promise<number> {
     checkNoOptions(options, action);
     if (!isFilter(jobs)) return modifyByIds(this.#engine, action, [jobs].flat().map(checkJobId));
-    checkOptions(jobs, ["queue", ...FILTER_OPTIONS], action);
-    checkDefined(jobs, FILTER_OPTIONS);
-    const scan = toScan(queueName(jobs.queue), jobs, STATES_OF[action], action === "retry" ? ["dead"] : undefined);
-    return modifyByScan(this.#engine, action, scan);
+    checkOptions(jobs, ["queue", "ids", ...FILTER_OPTIONS], action);
+    checkDefined(jobs, ["ids", ...FILTER_OPTIONS]);
+    const { ids } = jobs;
+    const byDefault = action === "retry" && !ids ? (["dead"] as const) : undefined;
+    const scan = toScan(queueName(jobs.queue), jobs, STATES_OF[action], byDefault);
+    if (ids === undefined) return modifyByScan(this.#engine, action, scan);
+    if (!Array.isArray(ids) || "payload" in jobs)
+      throw invalidOption("ids", "a list, without a payload beside it", ids);
+    const only = (job: StoredJob): boolean => job.queue === scan.queue && scan.matches(job, this.#engine.values);
+    return modifyByIds(this.#engine, action, ids.map(checkJobId), scan.states, { only });
+  }
+
+  /** Those that have changed state since are left out. */
+  async #inFull(brief: StoredJob[]): Promise<StoredJob[]> {
+    const ids = brief.map(({ id }) => id);
+    const full = new Map((await this.#engine.backend.find(ids, "full")).map((job) => [job.id, job]));
+    return brief.flatMap(({ id, state }) => (full.get(id)?.state === state ? [full.get(id)!] : []));
   }
 }
 
-function isFilter(jobs: JobSelector): jobs is JobFilter & { queue: QueueArgument } {
+function isFilter(jobs: JobSelector): jobs is QueueFilter {
   return isRecord(jobs);
 }

@@ -22,18 +22,15 @@ export async function modifyByIds(
   action: Action,
   ids: readonly string[],
   states = STATES_OF[action],
+  { only = () => true, payload }: { only?: (job: StoredJob) => boolean; payload?: string } = {},
 ): Promise<number> {
   engine.transactions.assertOutside(action);
   const ordered = ids.toSorted(action === "retry" ? compareIds : (a, b) => compareIds(b, a));
   let count = 0;
   for (let start = 0; start < ordered.length; start += CHUNK) {
     if (start > 0) await nextTurn();
-    count += await apply(
-      engine,
-      action,
-      await engine.backend.find(ordered.slice(start, start + CHUNK), "brief"),
-      states,
-    );
+    const jobs = await engine.backend.find(ordered.slice(start, start + CHUNK), "brief");
+    count += await apply(engine, action, jobs.filter(only), states, payload);
   }
   if (action !== "runNow" && action !== "skip") await engine.resolver.finish();
   return count;
@@ -57,12 +54,14 @@ async function apply(
   action: Action,
   jobs: StoredJob[],
   states: readonly JobState[],
+  payload?: string,
 ): Promise<number> {
   const changed = new Set(
     await backend.modify(
       action,
       jobs.map((job) => job.id),
       states,
+      payload,
     ),
   );
   // A job that goes may free an order key, or a place under a limit.

@@ -7,9 +7,17 @@ import { NO_PAUSE, type Pause, withPause } from "../model/pause.js";
 import { DEFAULT_POLICY } from "../model/policy.js";
 import { isDefinition, type Queue, type QueueArgument, queueName } from "../model/queue.js";
 import { rulesOf } from "../model/rules.js";
+import {
+  type Activity,
+  type ActivityOptions,
+  activityOf,
+  type QueueSummary,
+  type SummaryOptions,
+  summarize,
+} from "./activity.js";
 import { type LimitChanges, type PauseOptions, parseLimitChanges, tenantOf } from "./controls.js";
 import { forgetKeys, modifyByScan } from "./modify.js";
-import { toScan } from "./scan.js";
+import { parseLookAt, toScan } from "./scan.js";
 
 export interface QueueInfo {
   name: string;
@@ -31,7 +39,16 @@ export interface BlockedKey {
   blocked: number;
 }
 
+export interface Runbook {
+  /** Markdown. It is empty if there is none. */
+  text: string;
+  /** 0 if there is none. */
+  version: number;
+  updatedAt: Date | undefined;
+}
+
 const KEYS_A_READ = 500;
+const LONGEST_RUNBOOK = 100_000;
 
 /** `client.queues`. */
 export class Queues {
@@ -54,6 +71,36 @@ export class Queues {
       const [description, schema] = [policy.description ?? undefined, policy.jsonSchema ?? undefined];
       return structuredClone({ name, description, schema, paused, fair, limit, tenantLimit, tenants });
     });
+  }
+
+  /** Unlike `client.stats`, it costs no more on a queue of millions. */
+  async summary(queue: QueueArgument, options: SummaryOptions = {}): Promise<QueueSummary> {
+    return summarize(this.#engine, queueName(queue), options);
+  }
+
+  /** Throughput and waits in the latest spans of time that are over, oldest first. */
+  async activity(queue: QueueArgument, options: ActivityOptions = {}): Promise<Activity[]> {
+    return activityOf(this.#engine, queueName(queue), options);
+  }
+
+  /** The notes that operators keep on it. */
+  async runbook(queue: QueueArgument, options?: never): Promise<Runbook> {
+    checkNoOptions(options, "runbook");
+    const [record] = await this.#engine.backend.readRecords("runbook", queueName(queue));
+    if (!record) return { text: "", version: 0, updatedAt: undefined };
+    return { text: JSON.parse(record.value), version: record.version, updatedAt: new Date(record.updatedAt) };
+  }
+
+  /** Empty text removes it. With `version`, it gives false and changes nothing if someone else has written since. */
+  async setRunbook(queue: QueueArgument, text: string, options: { version?: number } = {}): Promise<boolean> {
+    checkOptions(options, ["version"], "setRunbook");
+    const { version } = options;
+    if (typeof text !== "string" || text.length > LONGEST_RUNBOOK)
+      throw invalidOption("text", `text of up to ${LONGEST_RUNBOOK} characters`, text);
+    if (version !== undefined) checkInteger(version, "version", 0, Number.MAX_SAFE_INTEGER);
+    this.#engine.transactions.assertOutside("setRunbook");
+    const value = text === "" ? null : JSON.stringify(text);
+    return this.#engine.backend.writeRecord({ kind: "runbook", name: queueName(queue), value, version });
   }
 
   /** Stores the options that a definition states, as its first enqueue would. */
@@ -83,24 +130,26 @@ export class Queues {
   /** The order keys that hold up a job, or that a dead job blocks, by name. */
   async blockedKeys(
     queue: QueueArgument,
-    options: { limit?: number; cursor?: string | undefined } = {},
+    options: { limit?: number; lookAt?: number; cursor?: string | undefined } = {},
   ): Promise<{ keys: BlockedKey[]; cursor: string | undefined }> {
-    checkOptions(options, ["limit", "cursor"], "blockedKeys");
+    checkOptions(options, ["limit", "lookAt", "cursor"], "blockedKeys");
     const name = queueName(queue);
     const limit = checkInteger(options.limit ?? 100, "limit", 1, 1000);
     let from: string | undefined = options.cursor ?? "";
     if (typeof from !== "string" || /\p{Cc}/u.test(from))
       throw invalidOption("cursor", "that of an earlier page", from);
     const keys: BlockedKey[] = [];
-    while (from !== undefined && keys.length <= limit) {
-      const page = await this.#engine.backend.keys(name, from, KEYS_A_READ + 1);
-      from = page[KEYS_A_READ]?.name;
-      for (const { name: key, head, blocked } of page.slice(0, KEYS_A_READ)) {
+    for (let left = parseLookAt(options.lookAt); from !== undefined && keys.length <= limit && left > 0; ) {
+      const size = Math.min(left, KEYS_A_READ);
+      const page = await this.#engine.backend.keys(name, from, size + 1);
+      from = page[size]?.name;
+      left -= size;
+      for (const { name: key, head, blocked } of page.slice(0, size)) {
         if (head.state === "dead" || blocked > (head.state === "blocked" ? 1 : 0)) keys.push({ key, head, blocked });
       }
       await nextTurn();
     }
-    return { keys: keys.slice(0, limit), cursor: keys[limit]?.key };
+    return { keys: keys.slice(0, limit), cursor: keys[limit]?.key ?? from };
   }
 
   /** Deletes the waiting jobs, and gives their number. Running and finished jobs stay. */
@@ -117,6 +166,7 @@ export class Queues {
     await this.#engine.subscriptions.update((all) => all.filter((one) => one.queue !== name));
     const count = await modifyByScan(this.#engine, "delete", toScan(name, {}, JOB_STATES));
     await forgetKeys(this.#engine, name, null);
+    await this.setRunbook(name, "");
     await this.#engine.catalog.forget(name);
     return count;
   }

@@ -5,18 +5,22 @@ import type { Wish } from "../engine/claims.js";
 import type { Engine } from "../engine/engine.js";
 import { expiryError, fieldsOf, type Held, readPayload, refusal } from "../engine/held.js";
 import type { JobFields } from "../model/job.js";
+import { checkName } from "../model/names.js";
 import { checkBoolean, checkInteger, checkOptions, checkSignal } from "../model/options.js";
 import { MIN_LEASE } from "../model/policy.js";
 import { type Queue, queueName } from "../model/queue.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import type { ClaimedJob } from "../store/store.js";
 import type { NackOptions, Receipts } from "./receipts.js";
+import { checkDefined } from "./scan.js";
 
 export interface ReceiveOptions {
   /** Default 1, at most 1,000. */
   max?: number;
   /** Takes several jobs of one order key, in order. The key stays blocked until all of them are settled. */
   runs?: boolean;
+  /** Takes only this tenant's jobs. */
+  tenant?: string;
   /** Default: the queue's lease. It is not renewed by itself. */
   lease?: Duration;
   /** How long to wait for the first job. Default 0. */
@@ -50,11 +54,14 @@ export class Receiver {
 
   async receive(source: Queue | string, options: ReceiveOptions): Promise<Delivery[]> {
     queueName(source);
-    checkOptions(options, ["max", "runs", "lease", "wait", "signal"], "receive");
+    checkOptions(options, ["max", "runs", "tenant", "lease", "wait", "signal"], "receive");
     const { signal } = options;
     checkSignal(signal);
     const max = checkInteger(options.max ?? 1, "max", 1, 1000);
     const perKey = checkBoolean(options.runs ?? false, "runs") ? max : 1;
+    checkDefined(options, ["tenant"]);
+    const without =
+      "tenant" in options ? { everyone: true, tenants: { [checkName(options.tenant, "tenant")]: false } } : undefined;
     const endsAt = performance.now() + parseDuration(options.wait ?? 0, "wait");
     const stated = options.lease === undefined ? undefined : parseDuration(options.lease, "lease", MIN_LEASE);
     this.#engine.transactions.assertOutside("receive");
@@ -63,7 +70,7 @@ export class Receiver {
     const { poller } = this.#engine;
     const queue = await this.#engine.consume(source);
     const take = (): Promise<Delivery[]> =>
-      this.#take(queue, { max, perKey, lease: stated ?? queue.policy.lease }, signal);
+      this.#take(queue, { max, perKey, without, lease: stated ?? queue.policy.lease }, signal);
     // A sweep brings back lapsed deliveries and due jobs. A busy consumer needs one only now and then.
     let deliveries = poller.sweptLately(queue) ? await take() : [];
     if (deliveries.length > 0) return deliveries;
@@ -108,7 +115,7 @@ export class Receiver {
 
   async #take(
     queue: ActiveQueue,
-    wish: Pick<Wish, "max" | "perKey" | "lease">,
+    wish: Pick<Wish, "max" | "perKey" | "lease" | "without">,
     signal?: AbortSignal,
   ): Promise<Delivery[]> {
     const { claims, settler, observer } = this.#engine;

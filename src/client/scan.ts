@@ -5,7 +5,7 @@ import type { Values } from "../engine/values.js";
 import { decodeValue, encodeValue, formatPath } from "../model/codec.js";
 import { isFinal, JOB_STATES, type JobState } from "../model/job.js";
 import { checkName } from "../model/names.js";
-import { checkChoice, invalidOption, isPlainObject } from "../model/options.js";
+import { checkChoice, checkInteger, invalidOption, isPlainObject } from "../model/options.js";
 import type { Detail, ListRequest, StoredJob } from "../store/store.js";
 
 export interface JobFilter {
@@ -55,6 +55,10 @@ export function checkDefined(conditions: object, keys: readonly string[], path: 
   throw invalidOption(formatPath(root!, steps), "given a value, or left out to match any", undefined);
 }
 
+export function parseLookAt(lookAt: unknown): number {
+  return lookAt === undefined ? Infinity : checkInteger(lookAt, "lookAt", 1);
+}
+
 function toPattern(payload: unknown): unknown {
   // The round trip gives the pattern the form that stored payloads have.
   const pattern = decodeValue(encodeValue(payload, "payload", Infinity));
@@ -72,25 +76,25 @@ export function contains(value: unknown, pattern: unknown): boolean {
   return Object.entries(pattern).every(([key, part]) => Object.hasOwn(value, key) && contains(value[key], part));
 }
 
-export function cursorOf({ state, position, id }: StoredJob): string {
+function cursorOf({ state, position, id }: StoredJob): string {
   return `${state}:${position}:${id}`;
 }
 
-/** The matching jobs after `cursor`, a page at a time. */
+/** The jobs after `cursor`, whether they match or not, a page at a time. */
 export async function* pages(
-  { backend, values }: Context,
+  { backend }: Context,
   scan: Scan,
   cursor?: unknown,
-  size = PAGE_SIZE[scan.detail],
+  most = Infinity,
 ): AsyncGenerator<StoredJob[]> {
+  const size = Math.min(most, PAGE_SIZE[scan.detail]);
   const start = cursor === undefined ? undefined : parseCursor(cursor, scan.states);
   let after: ListRequest["after"] = start;
   for (const state of scan.states.slice(start ? scan.states.indexOf(start.state) : 0)) {
     do {
       const page = await backend.list({ queue: scan.queue, state, after, limit: size, detail: scan.detail });
       after = page.length === size ? page.at(-1) : undefined;
-      const matching = page.filter((job) => scan.matches(job, values));
-      if (matching.length > 0) yield matching;
+      yield page;
       // A synchronous store would otherwise keep the event loop for the whole scan.
       if (after) await nextTurn();
     } while (after);
@@ -116,7 +120,30 @@ export async function* everyMatch(context: Context, scan: Scan): AsyncGenerator<
     more = ids.length === IDS_AT_ONCE;
     after = ids.at(-1)!;
   }
-  yield* pages(context, { ...scan, states: scan.states.filter(isFinal) });
+  for await (const page of pages(context, { ...scan, states: scan.states.filter(isFinal) })) {
+    const matching = page.filter((job) => scan.matches(job, values));
+    if (matching.length > 0) yield matching;
+  }
+}
+
+/** Up to `limit` matching jobs, among the `most` that follow `cursor`. */
+export async function firstMatches(
+  context: Context,
+  scan: Scan,
+  cursor: unknown,
+  { limit, most, isFiltered }: { limit: number; most: number; isFiltered: boolean },
+): Promise<{ found: StoredJob[]; cursor: string | undefined }> {
+  const found: StoredJob[] = [];
+  let [last, left]: [StoredJob | undefined, number] = [undefined, most];
+  for await (const page of pages(context, scan, cursor, (isFiltered ? most : Math.min(most, limit)) + 1)) {
+    for (const job of page) {
+      const isMatch = scan.matches(job, context.values);
+      if (left-- === 0 || (isMatch && found.length === limit)) return { found, cursor: cursorOf(last!) };
+      if (isMatch) found.push(job);
+      last = job;
+    }
+  }
+  return { found, cursor: undefined };
 }
 
 function parseCursor(cursor: unknown, states: readonly JobState[]): { state: JobState; position: string; id: string } {

@@ -28,9 +28,9 @@ async function loadQueue(project: Project, name: string): Promise<Queue> {
 }
 
 async function loadTopic(project: Project, name: string): Promise<Topic> {
-  const { schema: reference, description } = project.config.topics![name]!;
+  const { schema: reference, ...rest } = project.config.topics![name]!;
   const schema = await loadSchema(project, ["topics", name, "schema"], reference);
-  return project.at(["topics", name], () => defineTopic(name, { schema, description }));
+  return project.at(["topics", name], () => defineTopic(name, { ...rest, schema }));
 }
 
 /** The definitions of `queues`, `topics` and `contracts`, or only those of one name. Queues come first, by name. */

@@ -64,7 +64,7 @@ export interface Config extends Omit<ConnectOptions, "plugins" | "clock"> {
   /** Each exports a function that gets the client, for whatever this file cannot declare. */
   modules?: readonly (Module | ((client: Client) => unknown))[];
   queues?: Record<string, QueueConfig>;
-  topics?: Record<string, Pick<QueueConfig, "schema" | "description">>;
+  topics?: Record<string, Pick<QueueConfig, "schema" | "description" | "annotations">>;
   /** Definitions of queues and topics, or modules that export some. */
   contracts?: readonly (Module | Definition)[];
   generate?: GenerateConfig;

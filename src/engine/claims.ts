@@ -12,7 +12,10 @@ import { type Prefetching, prefetchingUnder } from "./prefetching.js";
 
 const TIGHT_FOR = 10_000;
 
-export type Wish = Omit<ClaimRequest, "queue" | "version" | "flow">;
+export interface Wish extends Omit<ClaimRequest, "queue" | "version" | "flow"> {
+  /** Who else is paused, for this claim alone. */
+  without?: Pause | undefined;
+}
 
 interface Claim {
   now: number;
@@ -52,13 +55,15 @@ export class Claims {
   }
 
   /** A caller that `isHurried` holds slots that others want, and is woken later if the pause callback is slow. */
-  async claim(queue: ActiveQueue, wish: Wish, isHurried = false): Promise<Claim> {
+  async claim(queue: ActiveQueue, { without, ...wish }: Wish, isHurried = false): Promise<Claim> {
     for (;;) {
       const wake = isHurried ? (): void => this.#poller.wakeIn(queue.name, 0) : undefined;
       const asked = this.#pauses.ofQueue(queue.name, wake);
       const pause = asked instanceof Promise ? await asked : asked;
       if (!pause) return { now: this.#context.now(), jobs: [], more: false, spentAt: null, retryAt: null };
-      const { stored, flow, isClosed, hasRate, prefetching } = this.#termsOf(queue, pause);
+      const { stored, flow, isClosed, hasRate, prefetching } = without
+        ? this.#newTerms(queue, eitherPause(pause, without))
+        : this.#termsOf(queue, pause);
       // A claim of nothing still shows whether the rules have changed.
       const max = isClosed ? 0 : wish.max;
       const timed = this.#context.observer?.isOn ?? false;
@@ -95,14 +100,20 @@ export class Claims {
   }
 
   #termsOf(queue: ActiveQueue, pause: Pause): Terms {
-    const stored = this.#catalog.latest(queue);
     const known = this.#terms.get(queue);
-    if (known?.stored === stored && known.pause === pause) return known;
+    if (known?.stored === this.#catalog.latest(queue) && known.pause === pause) return known;
+    const terms = this.#newTerms(queue, pause);
+    this.#terms.set(queue, terms);
+    return terms;
+  }
+
+  #newTerms(queue: ActiveQueue, pause: Pause): Terms {
+    const stored = this.#catalog.latest(queue);
     // The stored options are the cluster's. A definition's own hold only where the store has lost them.
     const rules = rulesOf({ ...DEFAULT_POLICY, ...queue.definition?.stated, ...stored.stated }, stored.controls);
     if (pause !== NO_PAUSE) rules.pause = eitherPause(rules.pause, pause);
     const isClosed = pausesAll(rules.pause) || !admits(rules.pin, this.#context.identity);
-    const terms = {
+    return {
       stored,
       pause,
       flow: isClosed ? null : toFlow(rules),
@@ -110,7 +121,5 @@ export class Claims {
       hasRate: limitsOf(rules).some((limit) => limit.rate),
       prefetching: prefetchingUnder(rules),
     };
-    this.#terms.set(queue, terms);
-    return terms;
   }
 }

@@ -5,11 +5,11 @@ import { AftercommitError, hasCode, messageOf } from "../model/errors.js";
 import type { Redaction } from "../model/hooks.js";
 import type { AttemptError, JobFields } from "../model/job.js";
 import { contextOf } from "../model/job-context.js";
+import { blankOut, longestFirst } from "../model/secrets.js";
 import { TOPIC_HEADER } from "../model/topic.js";
 import { type ClaimedJob, type NewJob, PARENT_FAILED } from "../store/store.js";
 import type { ActiveQueue } from "./catalog.js";
 import type { Context } from "./context.js";
-import { blankOut, longestFirst } from "./redactor.js";
 import type { Values } from "./values.js";
 
 /** A job that this process holds under a claim. */

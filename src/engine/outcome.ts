@@ -1,7 +1,7 @@
 import { appendError } from "../model/attempt-errors.js";
 import { backoffDelay, DEFAULT_BACKOFF } from "../model/backoff.js";
 import { hasCode, isPermanent, messageOf } from "../model/errors.js";
-import type { AttemptError } from "../model/job.js";
+import { type AttemptError, ERROR_HEADER, ORIGIN_HEADER } from "../model/job.js";
 import { isScheduleKey } from "../model/schedule.js";
 import { PLAIN_JOB } from "../store/new-job.js";
 import type { NewJob, Settlement } from "../store/store.js";
@@ -132,11 +132,11 @@ function deadLetter(context: Context, held: Held, target: string, attempts: numb
   const headers = {
     ...fieldsOf(held).headers,
     ...redactionOf(context, held).headers,
-    "aftercommit-origin-queue": queue.name,
+    [ORIGIN_HEADER]: queue.name,
     "aftercommit-origin-id": job.id,
     "aftercommit-died-at": error.at.toISOString(),
     "aftercommit-attempts": String(attempts),
-    "aftercommit-error": error.message,
+    [ERROR_HEADER]: error.message,
   };
   return {
     ...PLAIN_JOB,

@@ -19,7 +19,7 @@ export class Topics {
 
   /** A plain name makes a new definition at each call, which is not worth remembering. */
   declare(topic: Topic): void {
-    if ((topic.stated.jsonSchema ?? topic.stated.description) !== undefined) this.#firstUses.use(topic);
+    if (Object.keys(topic.stated).length > 0) this.#firstUses.use(topic);
   }
 
   async add(topic: Topic): Promise<void> {

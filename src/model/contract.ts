@@ -2,7 +2,7 @@ import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/sp
 import { type CompiledSchema, compileSchema } from "../schema/compile.js";
 import type { GivenSchema } from "../schema/json.js";
 import { InvalidSchemaError } from "../schema/place.js";
-import { formatPath } from "./codec.js";
+import { encodeValue, formatPath } from "./codec.js";
 import { AftercommitError } from "./errors.js";
 import { invalidOption, isPlainObject } from "./options.js";
 
@@ -14,6 +14,18 @@ export interface StoredSchema {
   jsonSchema: Record<string, unknown>;
   /** A library's idea of a format may be wider than the standard's, so those of an export are not checked. */
   assertFormats: boolean;
+}
+
+/** JSON for tools, stored with a contract. `ord` is read by discovery. */
+export type Annotations = Record<string, unknown>;
+
+const MAX_ANNOTATION_BYTES = 64 * 1024;
+
+export function parseAnnotations(annotations: unknown): Annotations {
+  if (!isPlainObject(annotations)) throw invalidOption("annotations", "an object", annotations);
+  const { ord = {} } = annotations;
+  if (!isPlainObject(ord)) throw invalidOption("annotations.ord", "an object", ord);
+  return JSON.parse(encodeValue(annotations, "annotations", MAX_ANNOTATION_BYTES));
 }
 
 export function toStandard<Input, Output>(schema: SchemaOption<Input, Output>): StandardSchemaV1<Input, Output> {

@@ -18,6 +18,10 @@ export function isFinal(state: JobState): state is FinalState {
   return (FINAL_STATES as readonly JobState[]).includes(state);
 }
 
+/** A dead letter's headers: the queue that it died in, and the message of its last error. */
+export const ORIGIN_HEADER = "aftercommit-origin-queue";
+export const ERROR_HEADER = "aftercommit-error";
+
 export type Row = Record<string, unknown>;
 
 /** An open transaction, from `client.transaction` or `job.transaction`. */

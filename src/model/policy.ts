@@ -1,4 +1,5 @@
 import { DEFAULT_BACKOFF, type ParsedBackoff } from "./backoff.js";
+import type { Annotations } from "./contract.js";
 import type { FinalState } from "./job.js";
 import type { ParsedLimit } from "./limit.js";
 import type { Pin } from "./pin.js";
@@ -8,6 +9,7 @@ export interface Policy {
   description: string | null;
   jsonSchema: Record<string, unknown> | null;
   assertFormats: boolean;
+  annotations: Annotations | null;
   attempts: number | null;
   backoff: ParsedBackoff;
   lease: number;
@@ -32,6 +34,7 @@ export const DEFAULT_POLICY: Policy = {
   description: null,
   jsonSchema: null,
   assertFormats: false,
+  annotations: null,
   attempts: 20,
   backoff: DEFAULT_BACKOFF,
   lease: 30_000,

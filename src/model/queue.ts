@@ -1,6 +1,6 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { type Backoff, parseBackoff } from "./backoff.js";
-import { type SchemaOption, toStandard, toStored } from "./contract.js";
+import { type Annotations, parseAnnotations, type SchemaOption, toStandard, toStored } from "./contract.js";
 import { type AttemptError, FINAL_STATES, type FinalState, type JobFields } from "./job.js";
 import { type Limit, parseLimit } from "./limit.js";
 import { checkQueueName } from "./names.js";
@@ -23,6 +23,7 @@ export type Retention = Duration | "none" | "forever";
 export interface QueueOptions<Input = unknown, Output = Input> {
   schema?: SchemaOption<Input, Output>;
   description?: string;
+  annotations?: Annotations;
   /** `attempts` counts the first run too; `Infinity` never gives up. */
   retry?: { attempts?: number; backoff?: Backoff };
   /** How long a silent worker keeps a job. A live worker renews it. */
@@ -71,6 +72,7 @@ export type QueueArgument<Input = unknown, Output = Input> = Queue<Input, Output
 export const QUEUE_OPTIONS = [
   "schema",
   "description",
+  "annotations",
   "retry",
   "lease",
   "timeout",
@@ -123,6 +125,7 @@ function statedPolicy(name: string, options: QueueOptions): Partial<Policy> {
     if (typeof description !== "string") throw invalidOption("description", "text", description);
     policy.description = description;
   }
+  if (options.annotations !== undefined) policy.annotations = parseAnnotations(options.annotations);
   checkOptions(retry, ["attempts", "backoff"], "retry");
   if (retry.attempts !== undefined) {
     policy.attempts = retry.attempts === Infinity ? null : checkInteger(retry.attempts, "retry.attempts", 1);

@@ -1,5 +1,12 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { type SchemaOption, type StoredSchema, toStandard, toStored } from "./contract.js";
+import {
+  type Annotations,
+  parseAnnotations,
+  type SchemaOption,
+  type StoredSchema,
+  toStandard,
+  toStored,
+} from "./contract.js";
 import { checkQueueName } from "./names.js";
 import { checkOptions, invalidOption, isRecord } from "./options.js";
 import { checkPattern, isPattern } from "./patterns.js";
@@ -9,6 +16,7 @@ export const TOPIC_HEADER = "aftercommit-topic";
 export interface TopicOptions<Input = unknown, Output = Input> {
   schema?: SchemaOption<Input, Output>;
   description?: string;
+  annotations?: Annotations;
 }
 
 /** A topic's name and contract. */
@@ -23,7 +31,7 @@ export interface Topic<Input = unknown, Output = Input> {
   readonly stated: TopicRecord;
 }
 
-export type TopicRecord = Partial<StoredSchema> & { description?: string };
+export type TopicRecord = Partial<StoredSchema> & { description?: string; annotations?: Annotations };
 
 export type TopicArgument<Input = unknown, Output = Input> = Topic<Input, Output> | string;
 
@@ -32,12 +40,16 @@ export function defineTopic<Input = unknown, Output = Input>(
   options: TopicOptions<Input, Output> = {},
 ): Topic<Input, Output> {
   checkQueueName(name, "topic");
-  checkOptions(options, ["schema", "description"], "defineTopic");
-  const { description } = options;
+  checkOptions(options, ["schema", "description", "annotations"], "defineTopic");
+  const { description, annotations } = options;
   const schema = options.schema === undefined ? undefined : toStandard(options.schema);
   if (description !== undefined && typeof description !== "string")
     throw invalidOption("description", "text", description);
-  const stated = { ...(schema && toStored(schema)), ...(description !== undefined && { description }) };
+  const stated = {
+    ...(schema && toStored(schema)),
+    ...(description !== undefined && { description }),
+    ...(annotations !== undefined && { annotations: parseAnnotations(annotations) }),
+  };
   return Object.freeze({ kind: "topic", name, description, schema, jsonSchema: stated.jsonSchema, stated });
 }
 

@@ -34,6 +34,7 @@ export async function move(options: MoveOptions): Promise<MoveReport> {
     // Pauses and limits must hold before the first job arrives, and a schedule must see its earlier jobs.
     const queues = await copyRecords(source, target, "queue");
     await copyRecords(source, target, "topic");
+    await copyRecords(source, target, "runbook");
     const tenants = await copyRecords(source, target, "tenant");
     const subscriptions = await copySubscriptions(source, target);
     await parkSchedules(source);

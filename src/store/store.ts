@@ -79,9 +79,10 @@ export interface Backend {
   prune(rules: PruneRule[], limit: number): Promise<number>;
   /**
    * Applies an operator's action to those of the jobs that are in one of `states`, and gives their ids.
-   * A retry blocks the waiting jobs of its order key again, so that the oldest goes first.
+   * A retry blocks the waiting jobs of its order key again, so that the oldest goes first. It may bring a `payload`
+   * in place of theirs.
    */
-  modify(action: Change, ids: string[], states: readonly JobState[]): Promise<string[]>;
+  modify(action: Change, ids: string[], states: readonly JobState[], payload?: string): Promise<string[]>;
   /**
    * For a relay: makes the jobs run under `holder`, with a lease that never ends, and gives their ids. It takes
    * those that wait, those whose lease has ended, and those that `holder` has already.
@@ -96,6 +97,8 @@ export interface Backend {
   missing(ids: string[], tx?: TransactionLike): Eventually<string[]>;
   /** A job's parents in the order in which they were given, less the first `skip`. */
   parents(id: string, skip: number, limit: number): Promise<StoredParent[]>;
+  /** The ids of some of the jobs that name this one as a parent. */
+  children(id: string, limit: number): Promise<string[]>;
   /** One entry for each job and each state that some of its parents are in. */
   countParents(ids: string[]): Promise<ParentCount[]>;
   /** For a relay: what must move with these jobs. */
@@ -105,6 +108,8 @@ export interface Backend {
   /** In ascending order. It misses no job that stays within the states, which are unfinished ones. */
   ids(request: IdsRequest): Promise<string[]>;
   stats(queue: string): Promise<Stats>;
+  /** The number of jobs on each stretch, or `most` if there are more. It reads no more than it counts. */
+  count(queue: string, stretches: Stretch[], most: number): Promise<number[]>;
   /** Its unfinished jobs: one entry for each state that some are in. */
   depth(queue: string): Promise<Depth[]>;
   /** Every queue that has a job. */
@@ -389,6 +394,13 @@ export interface Depth {
   age: number;
 }
 
+/** The jobs of a state whose position is at least `from`, and below `to`. That of a finished job is when it ended. */
+export interface Stretch {
+  state: JobState;
+  from: number;
+  to: number;
+}
+
 export interface PruneRule {
   queue: string;
   state: FinalState;
@@ -450,7 +462,9 @@ export type RecordKind =
   | "cache"
   | "cache-place"
   | "load"
-  | "tracked";
+  | "tracked"
+  | "runbook"
+  | "audit";
 
 export interface StoredRecord {
   name: string;

@@ -1,7 +1,7 @@
 import type { Command } from "commander";
 import { AftercommitError } from "../../model/errors.js";
-import { schemaProblem } from "../../store/migrations.js";
-import type { Backend, Finding } from "../../store/store.js";
+import { examine } from "../../store/examine.js";
+import type { Finding } from "../../store/store.js";
 import { print, table } from "../output.js";
 import { type GlobalOptions, withBackend } from "../session.js";
 
@@ -16,19 +16,6 @@ export function addDoctor(program: Command): void {
     );
     if (!ok) process.exitCode = 1;
   });
-}
-
-async function examine(backend: Backend): Promise<Finding[]> {
-  return [...(await backend.diagnose()), await schemaFinding(backend)];
-}
-
-async function schemaFinding(backend: Backend): Promise<Finding> {
-  const check = "schema";
-  const version = await backend.schemaVersion();
-  const problem = schemaProblem(version);
-  if (!problem) return { check, status: "ok", message: `The tables are at version ${version.installed}.` };
-  // The next connect() installs what is missing, unless it is told not to.
-  return { check, status: problem.code === "SCHEMA_OUTDATED" ? "warning" : "error", message: problem.message };
 }
 
 function asFindings(error: unknown): Finding[] {

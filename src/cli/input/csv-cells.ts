@@ -1,6 +1,6 @@
 import { describe } from "../../model/options.js";
+import { keepsItsDigits, parseExactJson } from "../../schema/exact-json.js";
 import type { ColumnRule } from "./csv-schema.js";
-import { keepsItsDigits, parseExactJson } from "./exact-json.js";
 
 export type CellReader = (cell: string) => unknown;
 type DecimalMark = "." | "," | "unknown";

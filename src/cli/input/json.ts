@@ -1,6 +1,6 @@
 import { messageOf } from "../../model/errors.js";
+import { parseExactJson } from "../../schema/exact-json.js";
 import { countLineBreaks, type Entry, fileError } from "./entry.js";
-import { parseExactJson } from "./exact-json.js";
 
 interface JsonOptions {
   name: string;

@@ -123,6 +123,11 @@ export async function parents(db: Database, id: string, skip: number, limit: num
   return rows.map(toStoredParent);
 }
 
+export async function children(db: Database, id: string, limit: number): Promise<string[]> {
+  const from = `${db.names.dependency} force index (dependency_parent)`;
+  return idsIn(await db.read(`select child as id from ${from} where parent in ${idList([id])} limit ${limit}`));
+}
+
 export async function countParents(db: Database, ids: string[]): Promise<ParentCount[]> {
   const rows = await db.read(
     `select cast(child as char) as id, state, count(*) as count, cast(min(parent) as char) as first from (

@@ -1,7 +1,7 @@
 import { isFinal, type Stats } from "../../model/job.js";
 import { compareIds, STATE } from "../layout.js";
 import { jobColumns, toDepth, toStats, toStoredJob } from "../sql-rows.js";
-import type { Depth, Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
+import type { Depth, Detail, IdsRequest, ListRequest, StoredJob, Stretch } from "../store.js";
 import type { Database } from "./database.js";
 import { idsIn } from "./parents.js";
 import { BLOCKING, onShelf, shelvesOf, TENANTED } from "./shelves.js";
@@ -60,6 +60,17 @@ export async function stats(db: Database, queue: string): Promise<Stats> {
   return toStats(
     await db.read(`select ${STATE_OF_SHELF} as state, sum(count) as count from (${counts}) counts group by 1`),
   );
+}
+
+export async function count(db: Database, queue: string, stretches: Stretch[], most: number): Promise<number[]> {
+  const statements = stretches.map(({ state, from, to }) => {
+    const counts = shelvesOf(STATE[state]).map(
+      (shelf) => `(select count(*) from (select 1 from ${db.names.jobBy("job_order")}
+        where ${onShelf(queue, shelf)} and position >= ${from} and position < ${to} limit ${most}) found)`,
+    );
+    return `select ${counts.join(" + ")} as count`;
+  });
+  return (await db.readAll(statements)).map(([row]) => Math.min(most, Number(row!.count)));
 }
 
 export async function depth(db: Database, queue: string): Promise<Depth[]> {

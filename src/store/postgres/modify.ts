@@ -8,7 +8,7 @@ import type { Names } from "./names.js";
 import { keepRemains } from "./parents.js";
 import { clock } from "./routine.js";
 
-const CARRIED = "id, created_at, priority, queue, tenant, order_key, cost, headers, errors, steps, payload";
+const CARRIED = "id, created_at, priority, queue, tenant, order_key, cost, headers, errors, steps";
 const CHANGED = "id, queue, order_key";
 
 const makeReady = (unless: string, position = "0"): [state: string, position: string] => [
@@ -27,8 +27,8 @@ const STATEMENTS: Record<Change, (names: Names, chosen: (table: string) => strin
         ) ahead))
       returning 1
     ), changed as (
-      insert into ${job} (${CARRIED}, state, position, claim, run_at)
-      select ${CARRIED}, ${makeReady("order_key is not null")}, claim + 1, now from revived, clock, (select count(*) from passed) first
+      insert into ${job} (${CARRIED}, payload, state, position, claim, run_at)
+      select ${CARRIED}, coalesce(given_payload, payload), ${makeReady("order_key is not null")}, claim + 1, now from revived, clock, (select count(*) from passed) first
       returning ${CHANGED}
     )`,
   runNow: ({ job }, chosen) => `
@@ -46,8 +46,8 @@ const STATEMENTS: Record<Change, (names: Names, chosen: (table: string) => strin
     changed as (update ${history} set blocks_key = null where ${chosen(history)} and blocks_key returning ${CHANGED})`,
   cancel: ({ job, history }, chosen) => `
     changed as (delete from ${job} where ${chosen(job)} returning *), kept as (
-      insert into ${history} (${CARRIED}, run_at, started_at, expires_at, crashes, worker, progress, state, position, claim, attempts)
-      select ${CARRIED}, run_at, started_at, expires_at, crashes, worker, progress, ${STATE.cancelled}, now, claim + 1,
+      insert into ${history} (${CARRIED}, payload, run_at, started_at, expires_at, crashes, worker, progress, state, position, claim, attempts)
+      select ${CARRIED}, payload, run_at, started_at, expires_at, crashes, worker, progress, ${STATE.cancelled}, now, claim + 1,
         attempts + (state = ${STATE.running})::integer
       from changed, clock
     )`,
@@ -71,16 +71,22 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
+  payload?: string,
 ): Promise<string[]> {
   const chosen = (table: string): string =>
     `id = any(array(select id from ${table} where id = any($2::bigint[]) and state + 0 = any($3::integer[]) order by id for update))`;
   const sequel = SEQUELS[action] && `${db.names.qualified(SEQUELS[action])}(array(select id from changed)),`;
-  const sql = `with clock as (select ${clock("$1::bigint")} as now), ${STATEMENTS[action](db.names, chosen)}
+  const sql = `with clock as (select ${clock("$1::bigint")} as now, $4::text as given_payload), ${STATEMENTS[action](db.names, chosen)}
     select string_agg(ids, ',') as ids, ${sequel ?? ""}
       ${db.names.qualified("review_keys")}($1, string_agg(queue, chr(30)) filter (where keys is not null), string_agg(keys, chr(30)), true)
     from (
       select queue, string_agg(id::text, ',') as ids, string_agg(distinct order_key, chr(31)) as keys from changed group by queue
     ) grouped`;
-  const [row] = await db.write(sql, [db.now(), ids.filter(isSqlId), states.map((state) => STATE[state])]);
+  const [row] = await db.write(sql, [
+    db.now(),
+    ids.filter(isSqlId),
+    states.map((state) => STATE[state]),
+    payload ?? null,
+  ]);
   return toIds(row!.ids);
 }

@@ -134,6 +134,11 @@ export async function parents(db: Database, id: string, skip: number, limit: num
   return rows.map(toStoredParent);
 }
 
+export async function children(db: Database, id: string, limit: number): Promise<string[]> {
+  const select = `select child::text as id from ${db.names.dependency} where parent = $1 order by watched limit $2`;
+  return (await db.read(select, [isSqlId(id) ? id : null, limit])).map((row) => row.id as string);
+}
+
 export async function countParents(db: Database, ids: string[]): Promise<ParentCount[]> {
   const rows = await db.read(
     `select child::text as id, state, count(*), min(parent)::text as first

@@ -1,7 +1,7 @@
 import { isFinal, type Stats } from "../../model/job.js";
 import { STATE } from "../layout.js";
 import { isSqlId, jobColumns, toDepth, toIds, toStats, toStoredJob } from "../sql-rows.js";
-import type { Depth, Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
+import type { Depth, Detail, IdsRequest, ListRequest, StoredJob, Stretch } from "../store.js";
 import type { Database } from "./database.js";
 import { clock } from "./routine.js";
 
@@ -42,6 +42,25 @@ export async function ids(db: Database, { queue, states, after, limit }: IdsRequ
 export async function stats(db: Database, queue: string): Promise<Stats> {
   const count = (table: string): string => `select state, count(*) from ${table} where queue = $1 group by state`;
   return toStats(await db.read(`${count(db.names.job)} union all ${count(db.names.history)}`, [queue]));
+}
+
+export async function count(db: Database, queue: string, stretches: Stretch[], most: number): Promise<number[]> {
+  // The order keeps the planner on the index. Without it, a limit invites a scan of the table.
+  const from = (table: string, isHere: string): string => `(select count(*) from (
+    select from ${table} where ${isHere} and queue = $1 and state = given.state and position >= low and position < high
+    order by position, id limit $5) found)`;
+  const rows = await db.read(
+    `select ${from(db.names.job, `given.state < ${STATE.done}`)} + ${from(db.names.history, `given.state >= ${STATE.done}`)} as count
+    from unnest($2::smallint[], $3::bigint[], $4::bigint[]) with ordinality given (state, low, high, place) order by place`,
+    [
+      queue,
+      stretches.map(({ state }) => STATE[state]),
+      stretches.map(({ from }) => from),
+      stretches.map(({ to }) => to),
+      most,
+    ],
+  );
+  return rows.map((row) => Number(row.count));
 }
 
 export async function depth(db: Database, queue: string): Promise<Depth[]> {

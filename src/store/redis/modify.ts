@@ -3,6 +3,7 @@ import { STATE } from "../layout.js";
 import type { Change } from "../store.js";
 import type { Database } from "./database.js";
 import { CHANGES } from "./lua/changes.js";
+import { SIZE_UNIT } from "./lua/jobs.js";
 import { lua, Script } from "./script.js";
 
 const MODIFY = new Script<string[]>(
@@ -10,11 +11,12 @@ const MODIFY = new Script<string[]>(
   lua(CHANGES)`
 local actions = {}
 
-function actions.retry(job)
+function actions.retry(job, payload)
   if job.state < DONE then return end
   local changes = {
     runAt = now, claim = job.claim + 1, attempts = 0, crashes = 0, startedAt = false, expiresAt = false, worker = false,
     line = job.orderKey and IN_LINE, state = BLOCKED, position = job.token and AWAITING or 0,
+    size = payload and math.ceil(#payload / ${SIZE_UNIT}),
   }
   return (job.token or job.orderKey) and changes or unblocked(job, changes)
 end
@@ -55,13 +57,14 @@ local function main(request)
   local action, allowed, changed = request.action, {}, {}
   for _, state in ipairs(request.states) do allowed[state] = true end
   local apply = changer(function(job)
-    if allowed[job.state] then return actions[action](job) end
+    if allowed[job.state] then return actions[action](job, request.payload) end
   end)
   for _, id in ipairs(loadJobs(request.ids)) do
     if apply(id) then
       local job = jobs[id]
       changed[#changed + 1] = id
       if action == 'retry' then
+        putText('payload', id, request.payload)
         putText('progress', id, false)
         putText('result', id, false)
         if job.line then makeWay(job.queue, job.orderKey) end
@@ -78,7 +81,8 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
+  payload?: string,
 ): Promise<string[]> {
-  const request = { action, states: states.map((state) => STATE[state]) };
+  const request = { action, payload, states: states.map((state) => STATE[state]) };
   return (await db.runOnJobs(MODIFY, ids, request)).flat();
 }

@@ -1,7 +1,7 @@
 import { allOrFirstError } from "../../async/settled.js";
 import { JOB_STATES, type Stats } from "../../model/job.js";
 import { compareIds, STATE } from "../layout.js";
-import type { Depth, Detail, IdsRequest, KeyStatus, ListRequest, StoredJob } from "../store.js";
+import type { Depth, Detail, IdsRequest, KeyStatus, ListRequest, StoredJob, Stretch } from "../store.js";
 import type { Database } from "./database.js";
 import { CORE } from "./lua/core.js";
 import { INDEXES } from "./lua/indexes.js";
@@ -125,6 +125,27 @@ end`,
 export async function stats(db: Database, queue: string): Promise<Stats> {
   const counts = await db.run(STATS, db.partitions.ofQueue(queue), { queue });
   return Object.fromEntries(JOB_STATES.map((state, at) => [state, counts[at]])) as Stats;
+}
+
+const COUNT = new Script<number[]>(
+  "reads",
+  lua(INDEXES)`
+local function main(request)
+  local counts = {}
+  for at, stretch in ipairs(request.stretches) do
+    counts[at] = 0
+    for _, set in ipairs(setsOf(request.queue, stretch.state)) do
+      counts[at] = counts[at] + call('ZCOUNT', set, int(stretch.from), '(' .. int(stretch.to))
+    end
+  end
+  return counts
+end`,
+);
+
+export async function count(db: Database, queue: string, given: Stretch[], most: number): Promise<number[]> {
+  const stretches = given.map((stretch) => ({ ...stretch, state: STATE[stretch.state] }));
+  const counts = await db.run(COUNT, db.partitions.ofQueue(queue), { queue, stretches });
+  return counts.map((count) => Math.min(count, most));
 }
 
 /** No index is in the order of due times. The earliest is looked for among the first jobs of the first positions. */

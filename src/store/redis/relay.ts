@@ -1,13 +1,12 @@
 import type { DedupMode } from "../../model/job-options.js";
 import { NEVER } from "../layout.js";
 import type { Ties } from "../store.js";
+import { follow } from "./children.js";
 import type { Database } from "./database.js";
 import { CHANGES } from "./lua/changes.js";
-import { CORE } from "./lua/core.js";
 import { INDEXES } from "./lua/indexes.js";
 import { JOBS } from "./lua/jobs.js";
 import { LEDGER } from "./lua/ledger.js";
-import { ID_LENGTH } from "./partitions.js";
 import { lua, Script } from "./script.js";
 
 const HOLD = new Script<string[]>(
@@ -54,34 +53,18 @@ local function main(request)
 end`,
 );
 
-const CHILDREN = new Script<(string | null)[]>(
-  "reads",
-  lua(CORE)`local function main(tokens) return callMany('HMGET', key('children'), tokens) end`,
-);
-
 export async function ties(db: Database, ids: string[]): Promise<Ties> {
   const replies = await db.runOnJobs(TIES, ids, {});
-  const edges = replies.flatMap((reply) => reply[2]);
-  const children: Ties["children"] = [];
-  const pending = new Set<string>();
-  const tokenOf = (edge: string): string => edge.slice(ID_LENGTH);
-  await db.byPartition(
-    edges,
-    (edge) => db.partitions.ofToken(tokenOf(edge)),
-    async (partition, edges) => {
-      for (const [at, id] of (await db.run(CHILDREN, partition, edges.map(tokenOf))).entries()) {
-        const parent = edges[at]!.slice(0, ID_LENGTH);
-        if (id === null) pending.add(parent);
-        else children.push({ id, parent });
-      }
-    },
+  const { children, pending } = await follow(
+    db,
+    replies.flatMap((reply) => reply[2]),
   );
   const orNull = (text: string): number | null => (text === "" ? null : Number(text));
   return {
     ahead: replies.flatMap((reply) => reply[0]),
     withParents: replies.flatMap((reply) => reply[1]).map(([id, required]) => ({ id, required: required === 1 })),
     children,
-    pending: [...pending],
+    pending,
     dedupKeys: replies
       .flatMap((reply) => reply[3])
       .map(([key, id, mode, window, heldUntil]) => ({

@@ -14,9 +14,9 @@ import { keys } from "./keys.js";
 import { usage } from "./limits.js";
 import { migrate, schemaVersion } from "./migrate.js";
 import { modify } from "./modify.js";
-import { countParents, missingSteps, parents } from "./parents.js";
+import { children, countParents, missingSteps, parents } from "./parents.js";
 import { forget, prune } from "./prune.js";
-import { depth, find, ids, list, queueNames, stats } from "./read.js";
+import { count, depth, find, ids, list, queueNames, stats } from "./read.js";
 import { readRecords, readUpdate, writeRecord } from "./records.js";
 import { hold, ties } from "./relay.js";
 import { renew } from "./renew.js";
@@ -51,18 +51,19 @@ export class SqliteBackend implements store.Backend {
   renew: store.Backend["renew"] = (renewals) => this.#db.write((step) => renew(step, renewals));
   sweep: store.Backend["sweep"] = (request) => sweep(this.#db, request);
   prune: store.Backend["prune"] = (rules, limit) => prune(this.#db, rules, limit);
-  modify: store.Backend["modify"] = (action, ids, states) =>
-    this.#db.write((step) => modify(step, action, ids, states));
+  modify: store.Backend["modify"] = (...change) => this.#db.write((step) => modify(step, ...change));
   hold: store.Backend["hold"] = (ids, holder) => this.#db.write((step) => hold(step, ids, holder));
   ties: store.Backend["ties"] = (ids) => this.#db.read((step) => ties(step, ids));
   forget: store.Backend["forget"] = (queue, tenant, limit) =>
     this.#db.write((step) => forget(step, queue, tenant, limit));
   find: store.Backend["find"] = (ids, detail) => this.#db.read((step) => find(step, ids, detail));
   parents: store.Backend["parents"] = (id, skip, limit) => this.#db.read((step) => parents(step, id, skip, limit));
+  children: store.Backend["children"] = (id, limit) => this.#db.read((step) => children(step, id, limit));
   countParents: store.Backend["countParents"] = (ids) => this.#db.read((step) => countParents(step, ids));
   list: store.Backend["list"] = (request) => this.#db.read((step) => list(step, request));
   ids: store.Backend["ids"] = (request) => this.#db.read((step) => ids(step, request));
   stats = (queue: string): Promise<Stats> => this.#db.read((step) => stats(step, queue));
+  count: store.Backend["count"] = (...request) => this.#db.read((step) => count(step, ...request));
   depth = (queue: string): Promise<store.Depth[]> => this.#db.read((step) => depth(step, queue));
   queueNames = (): Promise<string[]> => this.#db.read(queueNames);
   keys: store.Backend["keys"] = (queue, from, limit) => this.#db.read((step) => keys(step, queue, from, limit));

@@ -8,7 +8,13 @@ import { idList } from "./read.js";
 
 const DELAYED_IN_LINE = `state = ${STATE.blocked} and run_at > (select now from clock)`;
 
-export function modify(step: Step, action: Change, ids: string[], states: readonly JobState[]): string[] {
+export function modify(
+  step: Step,
+  action: Change,
+  ids: string[],
+  states: readonly JobState[],
+  payload?: string,
+): string[] {
   const { sql, names, now } = step;
   const update = `update ${names.job} set`;
   const makeReady = (
@@ -41,6 +47,7 @@ export function modify(step: Step, action: Change, ids: string[], states: readon
     ...[now, ...params],
   );
   const changed = rows.map((row) => row.id as string);
+  if (payload !== undefined) sql.change(`${update} payload = ? where id ${LISTED}`, payload, idList(changed));
   if (action === "retry" || action === "awaitParents") linkAgain(step, changed);
   if (action === "cancel") noteEnds(step, changed);
   const keys = rows.map((row) => (row.name === null ? null : (row as unknown as OrderKey)));

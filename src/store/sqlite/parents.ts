@@ -110,6 +110,11 @@ export function parents({ sql, names }: Step, id: string, skip: number, limit: n
   return rows.map(toStoredParent);
 }
 
+export function children({ sql, names }: Step, id: string, limit: number): string[] {
+  const select = `select cast(child as text) as id from ${names.dependency} where parent ${LISTED} limit ?`;
+  return sql.query(select, idList([id]), limit).map((row) => row.id as string);
+}
+
 export function countParents({ sql, names }: Step, ids: string[]): ParentCount[] {
   const rows = sql.query(
     `select cast(child as text) as id, ${PARENT_STATE} as state, count(*) as count, cast(min(parent) as text) as first

@@ -1,7 +1,7 @@
 import { isFinal, type Stats } from "../../model/job.js";
 import { compareIds, STATE } from "../layout.js";
 import { isSqlId, jobColumns, toDepth, toIds, toStats, toStoredJob } from "../sql-rows.js";
-import type { Depth, Detail, IdsRequest, ListRequest, StoredJob } from "../store.js";
+import type { Depth, Detail, IdsRequest, ListRequest, StoredJob, Stretch } from "../store.js";
 import type { Step } from "./database.js";
 import { BLOCKS_KEY } from "./keys.js";
 
@@ -45,6 +45,15 @@ export function ids({ sql, names }: Step, { queue, states, after, limit }: IdsRe
 
 export function stats({ sql, names }: Step, queue: string): Stats {
   return toStats(sql.query(`select state, count(*) as count from ${names.job} where queue = ? group by state`, queue));
+}
+
+export function count({ sql, names }: Step, queue: string, stretches: Stretch[], most: number): number[] {
+  const select = `select count(*) as count from (
+    select 1 from ${names.job} indexed by ${names.quoted("job_order")}
+    where queue = ? and state = ? and position >= ? and position < ? limit ?)`;
+  return stretches.map(({ state, from, to }) =>
+    Number(sql.query(select, queue, STATE[state], from, to, most)[0]!.count),
+  );
 }
 
 export function depth({ sql, names, now }: Step, queue: string): Depth[] {

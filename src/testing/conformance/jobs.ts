@@ -165,6 +165,33 @@ export const JOBS: Cases = {
     );
   },
 
+  async "a count keeps to its stretch, and stops at its limit"(rig) {
+    await rig.add({}, {}, {}, { tenant: "t" }, {}, { queue: "other" });
+    const { now } = rig.clock;
+    for (const job of await rig.claim({ max: 3 })) {
+      await rig.settle(job, "done");
+      rig.clock.now += 10;
+    }
+    const stretches = [
+      { state: "done", from: now, to: now + 20 },
+      { state: "done", from: now + 20, to: now + 21 },
+      { state: "dead", from: 0, to: now + 99 },
+      { state: "ready", from: -9, to: 9 },
+    ] as const;
+    same(await rig.backend.count("q", [...stretches], 100), [2, 1, 0, 2]);
+    same(await rig.backend.count("q", [...stretches], 1), [1, 1, 0, 1]);
+  },
+
+  async "a retry may bring a payload, which a job in another state does not take"(rig) {
+    const ids = await rig.add({}, {});
+    await rig.modify("cancel", ids[0]);
+    same(await rig.backend.modify("retry", ids, ["cancelled"], '"é😀"'), [ids[0]]);
+    same(
+      (await rig.claim()).map((job) => job.payload),
+      ['"é😀"', "0"],
+    );
+  },
+
   async "pruning takes only the finished jobs that are past their retention"(rig) {
     const ids = await rig.add({}, {}, {}, {}, {});
     const [old, dead, discarded, recent] = await rig.claim({ max: 4 });

@@ -15,6 +15,8 @@ export const PARENTS: Cases = {
       after(true, -3),
     );
     const [first, second] = await rig.claim({ queue: "p" });
+    same((await rig.backend.children(earlier!, 9)).sort(), children.slice(0, 2).sort());
+    same([(await rig.backend.children(second!.id, 2)).length, await rig.backend.children("none", 9)], [2, []]);
     await rig.settle(first, "done");
     await rig.resolve();
     same([await rig.claim(), (await rig.sweep()).unresolved], [[], false]);
