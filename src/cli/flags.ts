@@ -44,13 +44,15 @@ export function commaList(text: string, earlier: string[] = []): string[] {
 }
 
 export function headerOption(): Option {
-  return new Option("--header <name=value>", "can be repeated").argParser(
-    (text, earlier: Record<string, string> = {}) => {
-      const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
-      if (name === undefined) throw new InvalidArgumentError("It must be NAME=VALUE.");
-      return { ...earlier, [name]: value! };
-    },
-  );
+  return pairsOption("--header <name=value>", "can be repeated");
+}
+
+export function pairsOption(flags: string, description: string): Option {
+  return new Option(flags, description).argParser((text, earlier: Record<string, string> = {}) => {
+    const [, name, value] = /^([^=]+)=(.*)$/s.exec(text) ?? [];
+    if (name === undefined) throw new InvalidArgumentError("It must be NAME=VALUE.");
+    return { ...earlier, [name]: value! };
+  });
 }
 
 export function maxPayloadOption(): Option {

@@ -17,6 +17,7 @@ import { addMigrate } from "./commands/migrate.js";
 import { addCancel, addPurge, addRetry, addSkip } from "./commands/modify.js";
 import { addMove, addRelay } from "./commands/relay.js";
 import { addSchedules } from "./commands/schedules.js";
+import { addServe } from "./commands/serve.js";
 import { addStats } from "./commands/stats.js";
 import { addTenants } from "./commands/tenants.js";
 import { addPublish, addSubscriptions } from "./commands/topics.js";
@@ -40,7 +41,7 @@ const program = new Command("aftercommit")
 
 const COMMANDS = [
   [addInit, addAdd, addGenerate, addContracts],
-  [addEnqueue, addPublish, addWork, addStats, addJobs, addWhy, addKeys],
+  [addEnqueue, addPublish, addWork, addServe, addStats, addJobs, addWhy, addKeys],
   [addRetry, addSkip, addCancel, addPurge, addPause, addResume, addLimit],
   [addSchedules, addSubscriptions, addCron, addTenants, addHistory, addRelay, addMove, addMigrate, addDoctor],
 ];

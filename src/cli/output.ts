@@ -1,3 +1,4 @@
+import { toJson } from "../model/json-text.js";
 import type { Pause } from "../model/pause.js";
 
 export interface OutputOptions {
@@ -12,17 +13,6 @@ export function print({ json }: OutputOptions, data: unknown, forPeople: () => s
 /** A remark on standard error, where it does not mix with data. */
 export function notice(message: string): void {
   console.error(printable(message));
-}
-
-export function toJson(data: unknown, indent?: number): string {
-  return JSON.stringify(data, toPrintable, indent);
-}
-
-// By the time a replacer gets a Buffer, its own toJSON has made it a list of numbers.
-function toPrintable(this: Record<string, unknown>, key: string, value: unknown): unknown {
-  const original = this[key];
-  if (typeof value === "bigint") return String(value);
-  return Buffer.isBuffer(original) ? { base64: original.toString("base64") } : value;
 }
 
 /** Stored text must not be able to steer the terminal. */

@@ -104,9 +104,15 @@ export class Project {
     return this.at([], () => toStore(source));
   }
 
+  /** The store of one of the server's namespaces. */
+  storeNamed(name: string, store: string | Store): Promise<Store> {
+    const source = typeof store === "string" ? fromFolder(this.folder, store) : store;
+    return this.at(["server", "namespaces", name], () => toStore(source));
+  }
+
   async connectOptions(): Promise<ConnectOptions> {
     const { store, grace, modules, queues, schedules, subscriptions, plugins: entries = [], ...others } = this.config;
-    const { topics, contracts, generate, ...rest } = others;
+    const { topics, contracts, generate, server, discovery, ...rest } = others;
     const plugins: Plugin[] = [];
     for (const [index, entry] of entries.entries()) {
       const path = ["plugins", index];

@@ -63,8 +63,10 @@ function conformParts(value: unknown, schema: Schema, path: Path, refuse: Refuse
     return value.map((item, index) => conform(item, schema.items ?? {}, [...path, index], refuse));
   if (!isPlainObject(value)) return value;
   const owner = nameOf(path) || "The configuration";
+  // A credential whose tenant happens to be undefined must not get every tenant.
+  const isStrict = path[0] === "server" && path[1] === "credentials";
   const entries = Object.entries(value)
-    .filter(([, child]) => child !== undefined)
+    .filter(([, child]) => isStrict || child !== undefined)
     .map(([key, child]) => {
       const own = schemaOfKey(schema, key);
       if (own) return [key, conform(child, own, [...path, key], refuse)];

@@ -4,9 +4,11 @@ import type { Definition } from "../client/contracts.js";
 import type { ScheduleOptions } from "../client/new-schedule.js";
 import type { Plugin } from "../client/plugins.js";
 import type { SubscribeOptions } from "../client/subscriptions.js";
+import type { DiscoveryOptions } from "../generate/ord-options.js";
 import type { QueueArgument, QueueOptions } from "../model/queue.js";
 import type { Duration } from "../model/time.js";
 import type { TopicArgument } from "../model/topic.js";
+import type { ServeOptions } from "../server/serve.js";
 import type { Store } from "../store/store.js";
 
 /** A path from the file, or a package. "#name" after it chooses an export other than the default. */
@@ -52,6 +54,22 @@ export interface GenerateConfig extends PageConfig {
   /** Default: the name and the version in package.json. */
   asyncapi?: { title?: string; version?: string };
   model?: ModelConfig;
+  /** Also write the files of Open Resource Discovery. */
+  ord?: boolean;
+}
+
+export interface ServerConfig
+  extends Omit<ServeOptions, "tls" | "namespaces" | "authenticate" | "caches" | "discovery" | "logger"> {
+  /** Files of PEM. With `ca`, callers need a certificate that it has signed. */
+  tls?: { cert: string; key: string; ca?: string };
+  /** More stores, by name. */
+  namespaces?: Record<string, string | Store>;
+  authenticate?: Module | ServeOptions["authenticate"];
+}
+
+export interface DiscoveryConfig extends Omit<DiscoveryOptions, "custom" | "contracts"> {
+  /** A file, or the content itself. */
+  custom?: string | DiscoveryOptions["custom"];
 }
 
 export interface Config extends Omit<ConnectOptions, "plugins" | "clock"> {
@@ -68,6 +86,8 @@ export interface Config extends Omit<ConnectOptions, "plugins" | "clock"> {
   /** Definitions of queues and topics, or modules that export some. */
   contracts?: readonly (Module | Definition)[];
   generate?: GenerateConfig;
+  server?: ServerConfig;
+  discovery?: DiscoveryConfig;
   schedules?: Record<string, ScheduleOptions>;
   subscriptions?: readonly ({ topic: TopicArgument; queue: QueueArgument } & SubscribeOptions)[];
 }

@@ -1,18 +1,19 @@
-import { existsSync } from "node:fs";
-import { join, resolve } from "node:path";
+import { resolve } from "node:path";
 import type { Client } from "../client/client.js";
 import { type Contract, toContract } from "../client/contracts.js";
 import { toSubscription } from "../client/subscriptions.js";
 import { loadContracts } from "../config/contracts.js";
-import { readLayer } from "../config/files.js";
 import type { Project } from "../config/project.js";
 import type { Subscription } from "../engine/subscriptions.js";
-import { isPattern } from "../model/patterns.js";
 import { toAsyncApi } from "./asyncapi.js";
+import { withNamed } from "./channels.js";
+import { loadDiscovery, packageInfo } from "./discovery.js";
 import { toMarkdown } from "./markdown.js";
 import { readCsn } from "./model/csn.js";
 import { readDatabase } from "./model/database.js";
 import { modelFiles } from "./model/files.js";
+import { toOrdConfiguration, toOrdDocument } from "./ord.js";
+import { parseDiscovery } from "./ord-options.js";
 import type { Output } from "./output.js";
 import { sourcesOfFiles, toChannels } from "./sources.js";
 import { toTypeScript } from "./typescript.js";
@@ -22,6 +23,7 @@ export interface Request {
   model: string | undefined;
   fromStore: boolean | undefined;
   markdown: boolean | undefined;
+  ord: boolean | undefined;
   /** The store is opened only if something is read from it. */
   withClient<Result>(run: (client: Client) => Promise<Result>): Promise<Result>;
 }
@@ -29,12 +31,12 @@ export interface Request {
 const toJsonFile = (value: unknown): string => `${JSON.stringify(value, null, 2)}\n`;
 
 export async function generate(project: Project, request: Request): Promise<Output> {
-  const { intro, frontMatter, markdown, asyncapi, model } = project.config.generate ?? {};
+  const { intro, frontMatter, markdown, asyncapi, model, ord } = project.config.generate ?? {};
   const page = { intro, frontMatter, markdown: request.markdown ?? markdown };
   const [contracts, subscriptions] = await (request.fromStore
     ? request.withClient(storedContracts)
     : ownContracts(project));
-  const channels = toChannels(withSubscribed(contracts, subscriptions), page);
+  const channels = toChannels(withNamed(contracts, subscriptions), page);
   const sources = [
     ...(await sourcesOfFiles(project, request.files, page)),
     ...channels.flatMap(({ source }) => source ?? []),
@@ -52,6 +54,8 @@ export async function generate(project: Project, request: Request): Promise<Outp
       toJsonFile(toAsyncApi({ ...(await packageInfo(project)), ...asyncapi }, channels, subscriptions)),
     );
   }
+  for (const [path, value] of (request.ord ?? ord) ? await discoveryFiles(project, channels) : [])
+    output.set(path, toJsonFile(value));
   const from = request.model ?? model?.from;
   if (from !== undefined) {
     const declarations = await (from === "database"
@@ -71,18 +75,16 @@ async function ownContracts(project: Project): Promise<[Contract[], Subscription
   return [contracts, (project.config.subscriptions ?? []).map(({ topic, queue }) => toSubscription(topic, queue, {}))];
 }
 
-/** A queue or a topic may be named by nothing but a subscription. */
-function withSubscribed(contracts: Contract[], subscriptions: Subscription[]): Contract[] {
-  const named = subscriptions.flatMap(({ topic, queue }) => [
-    toContract("queue", queue, {}),
-    ...(isPattern(topic) ? [] : [toContract("topic", topic, {})]),
-  ]);
-  const all = new Map([...named, ...contracts].map((one) => [`${one.kind} ${one.name}`, one]));
-  return [...all.keys()].sort().map((key) => all.get(key)!);
-}
-
-async function packageInfo({ folder }: Project): Promise<{ title: string; version: string }> {
-  const file = join(folder, "package.json");
-  const { name = "Queues and topics", version = "1.0.0" } = existsSync(file) ? (await readLayer(file)).data : {};
-  return { title: String(name), version: String(version) };
+/** To be served from the root of a static site. */
+async function discoveryFiles(project: Project, contracts: Contract[]): Promise<[string, object][]> {
+  const [{ toOpenApi }, { ROUTES }] = [await import("../server/openapi.js"), await import("../server/routes/index.js")];
+  const discovery = parseDiscovery(await loadDiscovery(project));
+  const base = project.config.server?.basePath?.replace(/\/$/, "") ?? "";
+  const links = { api: `${base}/api`, openApi: "/ord/openapi.json", asyncApi: "/asyncapi.json", isOpen: true };
+  const perspective = "system-version";
+  return [
+    [".well-known/open-resource-discovery", toOrdConfiguration([{ url: "/ord/document.json", perspective }], true)],
+    ["ord/document.json", toOrdDocument(discovery, perspective, contracts, links)],
+    ["ord/openapi.json", toOpenApi(ROUTES, base)],
+  ];
 }

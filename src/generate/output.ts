@@ -28,7 +28,11 @@ function withCause<Result>(file: string, run: () => Result): Result {
 
 function ownedIn(folder: string): string[] {
   const paths = read(join(folder, MANIFEST))?.split("\n") ?? [];
-  return paths.filter((path) => /^(asyncapi\.json|(schemas|types|docs|model)(\/[^./\\][^/\\]*)+)$/.test(path));
+  return paths.filter((path) =>
+    /^(asyncapi\.json|\.well-known\/open-resource-discovery|(schemas|types|docs|model|ord)(\/[^./\\][^/\\]*)+)$/.test(
+      path,
+    ),
+  );
 }
 
 export function compareOutput(folder: string, output: Output): FileChange[] {

@@ -16,6 +16,7 @@ const HEADERS = [
   ["locale", "aftercommit-locale"],
   ["correlationId", "aftercommit-correlation-id"],
 ] as const;
+export const CONTEXT_HEADERS: readonly string[] = HEADERS.map(([, header]) => header);
 const FIELDS = ["tenant", ...HEADERS.map(([field]) => field)] as const;
 
 function fromFields(valueAt: (field: keyof JobContext) => string | undefined): JobContext {

@@ -2,11 +2,12 @@ import type { Command } from "commander";
 import type { Client } from "../../client/client.js";
 import type { ContractProblem } from "../../client/contract-check.js";
 import { loadContracts } from "../../config/contracts.js";
+import { toJson } from "../../model/json-text.js";
 import { describe, suggest } from "../../model/options.js";
 import type { Queue } from "../../model/queue.js";
 import type { Topic } from "../../model/topic.js";
 import { addDefaultList, misuse } from "../flags.js";
-import { countOf, print, printable, table, toJson } from "../output.js";
+import { countOf, print, printable, table } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
 
 type Finding = ContractProblem & { kind: string; name: string };

@@ -9,6 +9,7 @@ interface Options extends GlobalOptions {
   model?: string;
   fromStore?: boolean;
   markdown?: boolean;
+  ord?: boolean;
   check?: boolean;
 }
 
@@ -21,6 +22,7 @@ export function addGenerate(program: Command): void {
     .option("--model <source>", 'also write the types of a data model: "database", or a file of CSN')
     .option("--from-store", "take the contracts from the store, and not from the project")
     .option("--markdown", "the descriptions are Markdown that you trust")
+    .option("--ord", "also write the files of Open Resource Discovery, and the OpenAPI document")
     .option("--check", "write nothing, and exit with 1 if the folder is out of date");
   command.action(async (files: string[]) => {
     const options = command.optsWithGlobals<Options>();
@@ -32,6 +34,7 @@ export function addGenerate(program: Command): void {
       model: options.model && options.model !== "database" ? resolve(options.model) : options.model,
       fromStore: options.fromStore,
       markdown: options.markdown,
+      ord: options.ord,
       withClient: (run) => withClient(project, run),
     });
     if (output.size === 0) {

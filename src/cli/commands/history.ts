@@ -2,8 +2,9 @@ import type { Command } from "commander";
 import { Changes } from "../../changes/changes.js";
 import type { ChangeEntry } from "../../changes/entries.js";
 import { siteOf } from "../../changes/site.js";
+import { toJson } from "../../model/json-text.js";
 import { misuse } from "../flags.js";
-import { print, table, toJson } from "../output.js";
+import { print, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
 interface Options extends GlobalOptions {

@@ -1,9 +1,10 @@
 import type { Command } from "commander";
 import type { JobPage } from "../../client/jobs.js";
 import { AftercommitError } from "../../model/errors.js";
+import { toJson } from "../../model/json-text.js";
 import { describe } from "../../model/options.js";
 import { addFilterFlags, type FilterFlags, hasFilter, integer, misuse, toFilter } from "../flags.js";
-import { print, printable, table, toJson } from "../output.js";
+import { print, printable, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
 interface Options extends GlobalOptions, FilterFlags {

@@ -4,12 +4,13 @@ import { isSame, toSubscription } from "../../client/subscriptions.js";
 import type { Config } from "../../config/types.js";
 import type { Filter, FilterScope } from "../../model/filter.js";
 import { FILTER_SCOPES } from "../../model/filter.js";
+import { toJson } from "../../model/json-text.js";
 import { describe } from "../../model/options.js";
 import { matches } from "../../model/patterns.js";
 import type { Topic } from "../../model/topic.js";
 import { contractFor, noCheckOption } from "../contract.js";
 import { addDefaultList, headerOption, jsonArgument, maxPayloadOption, misuse } from "../flags.js";
-import { countOf, print, printable, table, toJson } from "../output.js";
+import { countOf, print, printable, table } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
 
 export function addPublish(program: Command): void {

@@ -1,0 +1,104 @@
+import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
+import type { Command } from "commander";
+import type { Client } from "../../client/client.js";
+import { connect } from "../../client/connect.js";
+import type { Project } from "../../config/project.js";
+import { AftercommitError, messageOf } from "../../model/errors.js";
+import { type Duration, parseDuration } from "../../model/time.js";
+import type { ServeOptions } from "../../server/serve.js";
+import { commaList, duration, integer, maxPayloadOption, misuse, pairsOption } from "../flags.js";
+import { notice, print } from "../output.js";
+import { type GlobalOptions, loadProject } from "../session.js";
+
+interface Options
+  extends GlobalOptions,
+    Pick<ServeOptions, "port" | "host" | "hosts" | "basePath" | "maxBodyBytes" | "maxPolls"> {
+  namespace?: Record<string, string>;
+  tlsCert?: string;
+  tlsKey?: string;
+  grace?: Duration;
+}
+
+export function addServe(program: Command): void {
+  const command = program
+    .command("serve")
+    .description("serve the REST API, discovery and the console")
+    .option("--port <n>", "default: 7420. With 0 it takes a free one", integer)
+    .option("--host <address>", "the address to listen on (default: 127.0.0.1)")
+    .option("--hosts <names>", "the names by which it is reached, beside localhost and addresses", commaList)
+    .option("--base-path <path>", "such as /queues, behind a proxy")
+    .addOption(pairsOption("--namespace <name=url>", "another store. It can be repeated"))
+    .option("--tls-cert <file>")
+    .option("--tls-key <file>")
+    .option("--max-body-bytes <n>", "default: 8 MiB", integer)
+    .option("--max-polls <n>", "how many requests may wait for a job at once (default: 1000)", integer)
+    .option("--grace <duration>", "how long requests may go on after SIGINT or SIGTERM (default: 10s)", duration)
+    .addOption(maxPayloadOption());
+  command.action(async () => {
+    const options = command.optsWithGlobals<Options>();
+    const project = await loadProject(options, { grace: options.grace });
+    const grace = await project.at([], () => parseDuration(project.config.grace ?? "10s", "grace"));
+    const { serve } = await import("../../server/serve.js");
+    const settings = await settingsOf(project, options);
+    const opened: Client[] = [];
+    const open = async (store: Parameters<typeof connect>[0]): Promise<Client> => {
+      opened.push(await connect(store, await project.connectOptions()));
+      return opened.at(-1)!;
+    };
+    try {
+      const client = await open(await project.store());
+      const namespaces: Record<string, Client> = {};
+      for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...options.namespace }))
+        namespaces[name] = await open(await project.storeNamed(name, store));
+      // Requests are checked against what is stored, so the project's contracts are stored first.
+      for (const definition of settings.discovery?.contracts ?? []) await client.contracts.save(definition);
+      const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
+      const { url, signInUrl, close } = await serve(client, { ...settings, namespaces });
+      print(options, { url, signInUrl }, () => `Serving on ${url}${signInUrl ? `\nSign in: ${signInUrl}` : ""}`);
+      await signal;
+      notice("Stopping.");
+      await close({ grace });
+    } finally {
+      await Promise.all(opened.map((client) => client.close()));
+    }
+  });
+}
+
+async function settingsOf(project: Project, options: Options): Promise<ServeOptions> {
+  const { loadDiscovery } = await import("../../generate/discovery.js");
+  const { tls, authenticate, namespaces: _, ...configured } = project.config.server ?? {};
+  const { port, host, hosts, basePath, maxBodyBytes, maxPolls, tlsCert, tlsKey } = options;
+  const flags = Object.entries({
+    port,
+    host,
+    hosts,
+    basePath,
+    maxBodyBytes,
+    maxPolls,
+    token: process.env.AFTERCOMMIT_TOKEN || undefined,
+  });
+  if ((tlsCert === undefined) !== (tlsKey === undefined)) throw misuse("Give --tls-cert and --tls-key together.");
+  const files = tlsCert === undefined ? tls : { ...tls, cert: resolve(tlsCert), key: resolve(tlsKey!) };
+  const read = (file: string): Buffer => readPem(resolve(project.folder, file));
+  return {
+    ...configured,
+    ...Object.fromEntries(flags.filter(([, value]) => value !== undefined)),
+    tls: files && {
+      cert: read(files.cert),
+      key: read(files.key),
+      ...(files.ca && { ca: read(files.ca), requestCert: true }),
+    },
+    authenticate: (await project.load(["server", "authenticate"], authenticate)) as ServeOptions["authenticate"],
+    discovery: await loadDiscovery(project),
+    logger: project.config.logger,
+  };
+}
+
+function readPem(file: string): Buffer {
+  try {
+    return readFileSync(file);
+  } catch (cause) {
+    throw new AftercommitError("INVALID_FILE", `A file for TLS cannot be read: ${messageOf(cause)}.`, { cause });
+  }
+}

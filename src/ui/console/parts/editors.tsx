@@ -1,0 +1,87 @@
+// The form and the Markdown editor of aftercommit/ui, as components.
+import type { JSX, RefObject } from "preact";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { button, make } from "../../dom.js";
+import {
+  createForm,
+  createMarkdownEditor,
+  dragToSort,
+  type EditorType,
+  type Form,
+  jobLinks,
+  selection,
+  tables,
+} from "../../index.js";
+import type { Schema } from "../types.js";
+
+const REDACTED = "[redacted]";
+const MARKDOWN_PLUGINS = [tables(), jobLinks()];
+
+/** The server puts the stored value back where the mark is left. */
+const HIDDEN: EditorType = {
+  test: (_, value) => value === REDACTED,
+  create(editor) {
+    const replace = button("Replace", () => {
+      editor.set(editor.node.template() ?? "", { redraw: true });
+      editor.focus();
+    });
+    const element = make(
+      "div",
+      { className: "ac-bar" },
+      make("span", { className: "ac-hint" }, "Hidden. It stays as it is."),
+      replace,
+    );
+    return { element, update: () => replace.setAttribute("aria-label", `Replace ${editor.label}`) };
+  },
+};
+
+interface FormProps {
+  form: RefObject<Form | null>;
+  label: string;
+  schema: Schema | undefined;
+  value?: unknown;
+}
+
+/** It is made once, so that a refresh of the view does not undo what was typed. */
+export function SchemaForm({ form, label, schema = {}, value }: FormProps): JSX.Element {
+  const container = useRef<HTMLDivElement>(null);
+  const [problem, setProblem] = useState("");
+  useLayoutEffect(() => {
+    const options = {
+      ...{ label, value, editors: [HIDDEN], plugins: [selection(), dragToSort()], markdownPlugins: MARKDOWN_PLUGINS },
+      keepError: (_: unknown, at: unknown) => at !== REDACTED,
+    };
+    try {
+      form.current = createForm(container.current!, { ...options, schema });
+    } catch (error) {
+      setProblem(`The contract gives no form: ${(error as Error).message}`);
+      form.current = createForm(container.current!, { ...options, schema: {} });
+    }
+    return () => form.current?.destroy();
+  }, []);
+  return (
+    <>
+      {problem && <p class="note">{problem}</p>}
+      <div ref={container} />
+    </>
+  );
+}
+
+/** Without `onChange` it only shows the text. */
+export function Markdown({
+  label,
+  text,
+  onChange,
+}: {
+  label: string;
+  text: string;
+  onChange?(text: string): void;
+}): JSX.Element {
+  const container = useRef<HTMLDivElement>(null);
+  useLayoutEffect(() => {
+    const options = { label, value: text, readOnly: !onChange, plugins: MARKDOWN_PLUGINS, onChange };
+    const editor = createMarkdownEditor(container.current!, options);
+    return () => editor.destroy();
+  }, [text]);
+  return <div ref={container} />;
+}
