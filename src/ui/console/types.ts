@@ -59,7 +59,6 @@ export interface Job {
   blocksKey: boolean;
   tenant?: string;
   orderKey?: string;
-  topic?: string;
   worker?: string;
   headers: Record<string, string>;
   errors: AttemptError[];

@@ -59,13 +59,14 @@ export class Frame {
     this.element.classList.toggle("ac-required", isRequired);
     this.#label.textContent = label;
     this.#hint.textContent = hint;
-    Object.assign(this.#select, {
-      hidden: isAbsent || this.#select.length < 2,
-      selectedIndex: choice,
-      ariaLabel: `Kind of ${label}`,
-    });
-    Object.assign(this.#add, { hidden: !isAbsent, ariaLabel: `Add ${label}` });
-    Object.assign(this.#remove, { hidden: !isRemovable, ariaLabel: `Remove ${label}` });
+    const offer = (element: HTMLElement, isOffered: boolean, words: string): void => {
+      element.hidden = !isOffered;
+      put(element, "aria-label", isOffered ? `${words} ${label}` : undefined);
+    };
+    offer(this.#select, !isAbsent && this.#select.length > 1, "Kind of");
+    offer(this.#add, isAbsent, "Add");
+    offer(this.#remove, isRemovable, "Remove");
+    this.#select.selectedIndex = choice;
     if (this.#input) put(this.#input, "aria-required", isRequired ? "true" : undefined);
   }
 

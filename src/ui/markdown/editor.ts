@@ -36,13 +36,13 @@ const BUTTONS: MarkdownButton[] = [
   { label: "Link", shortcut: "Mod+K", run: (editor) => editor.wrap("[", "](https://)") },
   { label: "Heading", run: (editor) => editor.prefixLines("# ") },
   { label: "List", run: (editor) => editor.prefixLines("- ") },
-  { label: "Numbered list", text: "1.", run: (editor) => editor.prefixLines("1. ") },
+  { label: "Numbers", run: (editor) => editor.prefixLines("1. ") },
   { label: "Quote", run: (editor) => editor.prefixLines("> ") },
 ];
 
 export class MarkdownEditor {
   readonly element = make("div", { className: "ac-markdown" });
-  readonly textarea = make("textarea", { rows: 10 });
+  readonly textarea = make("textarea", { rows: 7 });
   readonly #toolbar = make("div", { className: "ac-bar", role: "toolbar" });
   readonly #preview = make("div", { className: "ac-preview" });
   readonly #buttons: MarkdownButton[] = [];

@@ -92,7 +92,14 @@ export function Submit({ label, kind = "primary", isDisabled, run, onCancel, chi
   );
 }
 
-export function Dialog({ title, onClose, ...submit }: SubmitProps & { title: string; onClose(): void }): JSX.Element {
+interface DialogProps extends SubmitProps {
+  title: string;
+  /** Escape then leaves it open. */
+  hasWork?(): boolean;
+  onClose(): void;
+}
+
+export function Dialog({ title, hasWork, onClose, ...submit }: DialogProps): JSX.Element {
   const [dialog, id] = [useRef<HTMLDialogElement>(null), useId()];
   useLayoutEffect(() => dialog.current!.showModal(), []);
   const close = (): void => dialog.current?.close();
@@ -102,7 +109,12 @@ export function Dialog({ title, onClose, ...submit }: SubmitProps & { title: str
     return text;
   };
   return (
-    <dialog ref={dialog} aria-labelledby={id} onClose={onClose}>
+    <dialog
+      ref={dialog}
+      aria-labelledby={id}
+      onCancel={(event) => hasWork?.() && event.preventDefault()}
+      onClose={onClose}
+    >
       <h2 id={id}>{title}</h2>
       <Submit {...submit} run={run} onCancel={close} />
     </dialog>

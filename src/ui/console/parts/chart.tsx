@@ -29,7 +29,7 @@ export function Chart({ label, times, series, format }: Props): JSX.Element {
   const step = (times[1] ?? 0) - (times[0] ?? 0);
   const clock = (time: number): string =>
     new Date(time * 1000).toLocaleTimeString(undefined, {
-      timeStyle: step < 60 ? "medium" : "short",
+      timeStyle: time % 60 ? "medium" : "short",
       hourCycle: "h23",
     });
 
@@ -39,7 +39,13 @@ export function Chart({ label, times, series, format }: Props): JSX.Element {
     const axis = { stroke: color, font: `11px ${fontFamily}`, ticks: { show: false } };
     const lines = [...figure.current!.querySelectorAll(".swatch")].map((swatch): uPlot.Series => {
       const stroke = getComputedStyle(swatch).color;
-      return { stroke, width: 2, fill: stroke.replace(")", ", 0.09)"), points: { show: false }, spanGaps: true };
+      return {
+        stroke,
+        width: 2,
+        fill: stroke.replace(")", ", 0.09)"),
+        points: { show: true, size: 3, fill: stroke },
+        spanGaps: true,
+      };
     });
     const options: uPlot.Options = {
       ...{ width: element.clientWidth, height: HEIGHT, padding: [10, 22, 0, 0] },
@@ -47,11 +53,11 @@ export function Chart({ label, times, series, format }: Props): JSX.Element {
       cursor: { y: false, drag: { x: false } },
       scales: { y: { range: (_, __, most) => [0, (most || 1) * 1.1] } },
       axes: [
-        { ...axis, size: 28, space: 80, grid: { show: false }, values: (_, ticks) => ticks.map(clock) },
+        { ...axis, size: 28, space: 58, grid: { show: false }, values: (_, ticks) => ticks.map(clock) },
         {
           ...axis,
-          size: 68,
-          space: 36,
+          size: 62,
+          space: 28,
           grid: { stroke: borderColor, width: 1 },
           values: (_, ticks) => ticks.map(format),
         },

@@ -56,13 +56,8 @@ export function WorkflowGraph({ graph, current }: { graph: Graph; current: strin
           const label = `Job ${id} of ${queue}, ${state}${parents.length > 0 ? `, after ${parents.join(", ")}` : ""}`;
           const name = [...queue];
           return (
-            <a
-              key={id}
-              href={toJob(id)}
-              class={state}
-              aria-label={label}
-              aria-current={id === current ? "true" : undefined}
-            >
+            <a key={id} href={toJob(id)} class={state} aria-current={id === current ? "true" : undefined}>
+              <title>{label}</title>
               <rect x={x} y={y} width={WIDTH} height={HEIGHT} rx={8} />
               <circle cx={x + 15} cy={y + 17} r={4.5} />
               <text x={x + 27} y={y + 21} class="name">

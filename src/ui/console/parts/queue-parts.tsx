@@ -118,9 +118,7 @@ export function Figures({ queues }: { queues: Queue[] }): JSX.Element {
           </h2>
           <strong>{countIn(queues, state)}</strong>
           {state === "dead" && (
-            <a class="note" href={queues.length === 1 ? path`#/failures?queue=${queues[0]!.name}` : "#/failures"}>
-              See why
-            </a>
+            <a href={queues.length === 1 ? path`#/failures?queue=${queues[0]!.name}` : "#/failures"}>See why</a>
           )}
         </div>
       ))}

@@ -59,7 +59,13 @@ function Editing({
     return "The runbook is saved.";
   };
   return (
-    <Dialog title={`Runbook of ${queue}`} label="Save" run={save} onClose={onClose}>
+    <Dialog
+      title={`Runbook of ${queue}`}
+      label="Save"
+      run={save}
+      hasWork={() => draft.current.text !== start.text}
+      onClose={onClose}
+    >
       <Markdown label="Runbook" text={start.text} onChange={(text) => Object.assign(draft.current, { text })} />
     </Dialog>
   );

@@ -4,6 +4,7 @@ import { duration, exactTime } from "../format.js";
 import { Action } from "../parts/actions.js";
 import { Await, Badge, Card, Facts, Json, Page, Time } from "../parts/basics.js";
 import { WorkflowGraph } from "../parts/graph.js";
+import { capitalised } from "../parts/queue-parts.js";
 import { Runbook } from "../parts/runbook.js";
 import { go, toJob, toJobs, toQueue } from "../place.js";
 import { useMay } from "../session.js";
@@ -203,6 +204,12 @@ function Timeline({ job }: { job: Job }): JSX.Element {
   );
 }
 
+/** The library's own headers read as words. */
+function headerLabel(name: string): string {
+  const own = /^aftercommit-(.+)/.exec(name)?.[1];
+  return own ? capitalised(own.replaceAll("-", " ")) : `Header ${name}`;
+}
+
 function Details({ job }: { job: Job }): JSX.Element {
   const { queue, tenant, orderKey } = job;
   return (
@@ -213,10 +220,9 @@ function Details({ job }: { job: Job }): JSX.Element {
           ["Priority", job.priority],
           ["Tenant", tenant && <a href={toJobs({ queue, tenant })}>{tenant}</a>],
           ["Order key", orderKey && <a href={toJobs({ queue, orderKey })}>{orderKey}</a>],
-          ["Topic", job.topic],
           ["Worker", job.worker],
           ...Object.entries(job.headers).map(([name, value]): [string, ComponentChildren] => [
-            `Header ${name}`,
+            headerLabel(name),
             <code key={name}>{value}</code>,
           ]),
         ]}
