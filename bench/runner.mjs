@@ -14,10 +14,10 @@ export class Runner {
   }
 
   /** A case is `{ store, settings, steps }`, where `settings` are its own server's and a step is `[measure, options]`. Gives each case's medians. */
-  async medians(cases) {
+  async medians(cases, rounds = this.rounds) {
     const names = Object.keys(cases).filter((name) => new RegExp(this.only).test(name));
     const samples = new Map(names.map((name) => [name, []]));
-    for (let round = 0; round < this.rounds; round++) {
+    for (let round = 0; round < rounds; round++) {
       for (const name of round % 2 ? names.toReversed() : names) {
         const figures = await this.#run(cases[name]);
         console.error(`  ${name}: ${JSON.stringify(figures, (_, n) => (n?.toFixed ? +n.toFixed(2) : n))}`);

@@ -5,6 +5,7 @@ import { FAMILIES } from "./measures/family.mjs";
 import { WAYS } from "./measures/fan-out.mjs";
 import { SHAPES } from "./measures/flow.mjs";
 import { schema } from "./schema-section.mjs";
+import { http, tabs, views } from "./server-sections.mjs";
 import { against, printTable, whole } from "./tables.mjs";
 
 export const SECTIONS = {
@@ -22,6 +23,9 @@ export const SECTIONS = {
   tags,
   history,
   schema,
+  http,
+  views,
+  tabs,
   snapshot,
   backlog,
   idle,

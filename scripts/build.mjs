@@ -23,7 +23,7 @@ const bundle = (name, entry, script) =>
     build: {
       outDir: at(`dist/${name}`),
       emptyOutDir: false,
-      target: ["chrome123", "firefox120", "safari17.5"],
+      target: ["chrome123", "firefox124", "safari17.5"],
       license: { fileName: "LICENSES.md" },
       lib: { entry: at(entry), formats: ["es"], fileName: () => script, cssFileName: name },
       rolldownOptions: { output: { minify: true } },

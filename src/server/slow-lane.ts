@@ -4,6 +4,8 @@ import { Loop } from "../async/loop.js";
 /** So the lane keeps the store busy for a hundredth of the time at most. */
 const REST = 100;
 const LONGEST_REST = 60_000;
+/** The request that asks goes first. A read of SQLite would hold it up. */
+const HEAD_START = 100;
 
 /** Runs costly reads one at a time, and rests after each. */
 export class SlowLane {
@@ -14,7 +16,7 @@ export class SlowLane {
   /** A task that waits already is not added again. It never rejects: whoever still wants the result asks anew. */
   add(key: string, run: () => Promise<void>): Promise<void> {
     if (!this.#tasks.has(key)) this.#tasks.set(key, { run, ended: deferred() });
-    this.#loop.runWithin(this.#restsUntil - performance.now());
+    this.#loop.runWithin(Math.max(HEAD_START, this.#restsUntil - performance.now()));
     return this.#tasks.get(key)!.ended.promise;
   }
 

@@ -227,7 +227,7 @@ test("a schema's and a value's texts stay text, and odd keys stay data", async (
     JSON.stringify(value).replace("own", "changed").replace("two", "two!"),
   );
   expect([await page.locator("img").count(), await page.getByText(markup).filter({ visible: true }).count()]).toEqual([
-    0, 2,
+    0, 3,
   ]);
 });
 

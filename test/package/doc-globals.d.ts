@@ -12,3 +12,4 @@ declare const db: import("better-sqlite3").Database;
 declare const pool: import("pg").Pool;
 declare function sendMail(order: { orderId: number }, options?: { signal: AbortSignal }): Promise<void>;
 declare const defineTopic: typeof import("aftercommit").defineTopic;
+declare function findUser(cookie: string | null): Promise<{ email: string; isOperator: boolean } | undefined>;

@@ -38,5 +38,5 @@ test("the published types hold no any", () => {
 test("the published types are sound without skipLibCheck", () => {
   const entries = Object.values(JSON.parse(read("package.json")).exports).filter((path) => path.endsWith(".js"));
   const declarations = entries.map((path) => path.replace(/js$/, "d.ts"));
-  expect(typeErrors(".", ...declarations, "--types", "node")).toBe("");
+  expect(typeErrors(".", ...declarations, "--types", "node", "--lib", "es2023,dom")).toBe("");
 }, 180_000);

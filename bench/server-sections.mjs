@@ -1,0 +1,86 @@
+// The sections on the server and the console.
+import { readFileSync } from "node:fs";
+import { gzipSync } from "node:zlib";
+import { against, printTable, whole } from "./tables.mjs";
+
+export async function http(runner) {
+  const stores = ["sqlite", "postgres", "redis"];
+  const run = (store, server) => ({ store, steps: [["http-enqueue", { server }]] });
+  const results = await runner.medians({
+    "Hono, an empty route": run("sqlite", "empty"),
+    "Hono, a route that only enqueues, sqlite": run("sqlite", "bare"),
+    ...Object.fromEntries(stores.map((store) => [`aftercommit, ${store}`, run(store, "aftercommit")])),
+  });
+  const shareOf = (name) => (100 * results[name].rate) / results["Hono, an empty route"]?.rate;
+  const shown = (name) =>
+    name.startsWith("Hono") ? `${shareOf(name).toFixed(1)}%` : against(shareOf(name), { least: 50 }, "%");
+  printTable(
+    "100 connections",
+    ["Requests a second", "Share"],
+    Object.keys(results).map((name) => [name, whole(results[name].rate), shown(name)]),
+  );
+}
+
+/** Each figure is the median of many requests, so a store is filled only once. */
+export async function views(runner) {
+  const [stores, sizes] = [
+    ["sqlite", "postgres", "mysql", "redis"],
+    [10_000, 1_000_000],
+  ];
+  const cases = stores.flatMap((store) =>
+    sizes.map((jobs) => [
+      `${store}, ${jobs}`,
+      {
+        store,
+        steps: [
+          ["console-fill", { jobs }],
+          ["console-requests", {}],
+        ],
+      },
+    ]),
+  );
+  const results = await runner.medians(Object.fromEntries(cases), 1);
+  const measured = stores.filter((store) => sizes.every((jobs) => results[`${store}, ${jobs}`]));
+  const requests = Object.keys(Object.values(results)[0]);
+  const timesOf = (store, request) => sizes.map((jobs) => results[`${store}, ${jobs}`][request]);
+  const worstOf = (store) =>
+    Math.max(...requests.map((request) => timesOf(store, request).reduce((few, many) => many / few)));
+  printTable("ms at 10,000 and at 1,000,000 jobs", measured, [
+    ...requests.map((request) => [
+      request,
+      ...measured.map((store) =>
+        timesOf(store, request)
+          .map((ms) => ms.toFixed(1))
+          .join(", "),
+      ),
+    ]),
+    ["The highest ratio", ...measured.map((store) => against(worstOf(store), { most: 5 }))],
+  ]);
+  const script = readFileSync(new URL("console/console.js", import.meta.resolve("aftercommit")));
+  printTable("Console", ["Gzipped"], [["Script", against(gzipSync(script).length / 1000, { most: 150 }, " kB")]]);
+}
+
+export async function tabs(runner) {
+  const cases = ["sqlite", "postgres"].map((store) => [
+    store,
+    {
+      store,
+      steps: [
+        ["console-fill", { jobs: 1_000_000, isLive: true }],
+        ["console-tabs", {}],
+      ],
+    },
+  ]);
+  const results = await runner.medians(Object.fromEntries(cases), 1);
+  printTable(
+    "Ten open tabs, jobs/s",
+    ["Without", "With", "Cost", "Server's share of a core"],
+    Object.entries(results).map(([store, { closed, open, cost, cpu }]) => [
+      store,
+      whole(closed),
+      whole(open),
+      against(cost, { most: 5 }, "%"),
+      `${cpu.toFixed(1)}%`,
+    ]),
+  );
+}
