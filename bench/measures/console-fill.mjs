@@ -11,7 +11,7 @@ const [ROUND, SPREAD] = [100, 290_000];
 export default async function consoleFill({ url, jobs, isLive }) {
   const end = isLive ? Date.now() : NOW;
   let now = end - SPREAD;
-  const client = await connect(url, { clock: () => Math.floor(now) });
+  const client = await connect(url, { clock: () => Math.floor(now), logger: { ...console, warn() {}, error() {} } });
   const size = Math.min(10 * ROUND, jobs / QUEUES.length / 25);
   const rounds = jobs / QUEUES.length / size;
   let order = 0;

@@ -1,8 +1,10 @@
-import { execFile } from "node:child_process";
+import { execFile, spawn } from "node:child_process";
+import { once } from "node:events";
 import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { join, resolve } from "node:path";
 import { promisify } from "node:util";
 import { publint } from "publint";
+import { call } from "../support/server.mjs";
 import { expect, test } from "../support/test.mjs";
 
 // npm passes its settings on to the scripts that it runs, and some of them name this checkout.
@@ -23,7 +25,9 @@ async function cloneInto(folder) {
 const SOURCES = {
   "npm pack": async (clone) => {
     symlinkSync(resolve("node_modules"), join(clone, "node_modules"));
-    return join(clone, JSON.parse(await run(clone, "npm", "pack", "--json"))[0].filename);
+    // The checkout has just been built. The full run builds again, for the git URL.
+    cpSync("dist", join(clone, "dist"), { recursive: true });
+    return join(clone, JSON.parse(await run(clone, "npm", "pack", "--json", "--ignore-scripts"))[0].filename);
   },
   // It installs every development dependency once more.
   ...(process.env.AFTERCOMMIT_FULL && { "a git URL": (clone) => `git+file://${clone}` }),
@@ -64,6 +68,9 @@ test.for(Object.keys(SOURCES))(
     const extras = `const { openCache } = require("aftercommit/cache");
     openCache("memory:", { compression: "lz4" }).catch((error) => console.log(error.message, typeof require("aftercommit/changes").trackChanges))`;
     expect(await run(app, process.execPath, "-e", extras)).toContain('npm install lz4-napi". function');
+    const page = `require("aftercommit").connect("memory:").then((client) => require("aftercommit/server").createHandler(client, { token: "t" })
+      .fetch(new Request("http://localhost/console.js"))).then(({ status }) => console.log(status))`;
+    expect(await run(app, process.execPath, "-e", page)).toBe("200\n");
     for (const [scheme, driver] of Object.entries({ redis: "ioredis", mysql: "mysql2" })) {
       await expect(cli("stats", "--store", `${scheme}://127.0.0.1:1`)).rejects.toThrow(`npm install ${driver}`);
     }
@@ -72,6 +79,18 @@ test.for(Object.keys(SOURCES))(
     ]);
   },
 );
+
+test("npm run console serves the shop with live traffic", async ({ onTestFinished }) => {
+  const { console: script } = JSON.parse(readFileSync("package.json")).scripts;
+  const child = spawn(process.execPath, [script.split(" ").at(-1)], { env });
+  onTestFinished(() => child.kill("SIGKILL"));
+  const [, url, token] = /(http.*)\/#token=(.*)/.exec((await once(child.stdout, "data"))[0]);
+  const closing = async () =>
+    (await call(url, "GET", "/api/queues/closing", undefined, { token })).body.counts?.done ?? 0;
+  await expect.poll(closing, { interval: 200 }).toBeGreaterThan(0);
+  child.kill("SIGINT");
+  expect(await once(child, "close")).toEqual([0, null]);
+});
 
 test("the package's manifest is sound", async () => {
   expect((await publint({ level: "warning", pack: false })).messages).toEqual([]);

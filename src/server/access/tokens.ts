@@ -1,14 +1,17 @@
-import { hash, timingSafeEqual } from "node:crypto";
+import { timingSafeEqual } from "node:crypto";
 import { AftercommitError } from "../../model/errors.js";
 import { invalidOption, isRecord } from "../../model/options.js";
 import { Caller, type Credential } from "./caller.js";
 
-// Digests are of one length, so a comparison shows nothing of a token's.
-const digestOf = (token: string): Buffer => hash("sha256", token, "buffer");
+const LONGEST = 1000;
+const FORM = new RegExp(`^[!-~]{1,${LONGEST}}$`);
+
+/** All are compared at one length, which shows nothing of a token's own. */
+const padded = (token: string): Buffer => Buffer.from(token.padEnd(LONGEST), "latin1");
 
 /** The callers that a token stands for. */
 export class Tokens {
-  readonly #entries: { digest: Buffer; caller: Caller }[] = [];
+  readonly #entries: { bytes: Buffer; caller: Caller }[] = [];
 
   constructor(adminToken: string | undefined, credentials: readonly Credential[]) {
     if (adminToken !== undefined)
@@ -28,17 +31,18 @@ export class Tokens {
 
   /** It compares with every token, in the same time whichever matches. */
   find(token: string): Caller | undefined {
-    const given = digestOf(token);
+    if (!FORM.test(token)) return undefined;
+    const given = padded(token);
     let found: Caller | undefined;
-    for (const { digest, caller } of this.#entries) if (timingSafeEqual(digest, given)) found = caller;
+    for (const { bytes, caller } of this.#entries) if (timingSafeEqual(bytes, given)) found = caller;
     return found;
   }
 
   #add(token: unknown, field: string, caller: Caller): void {
-    if (typeof token !== "string" || !/^[!-~]+$/.test(token))
-      throw refusal(field, "must be text of ASCII letters, digits and signs, without spaces");
+    if (typeof token !== "string" || !FORM.test(token))
+      throw refusal(field, `must be text of ASCII letters, digits and signs, up to ${LONGEST} and without spaces`);
     if (this.find(token)) throw refusal(field, "is that of another credential");
-    this.#entries.push({ digest: digestOf(token), caller });
+    this.#entries.push({ bytes: padded(token), caller });
   }
 }
 

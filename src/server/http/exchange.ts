@@ -32,7 +32,7 @@ export class Reply {
   }
 }
 
-const JSON_TYPE = { "content-type": "application/json" };
+export const JSON_TYPE = { "content-type": "application/json" };
 
 export function json(value: unknown, status = 200): Reply {
   return value === undefined ? new Reply(204, {}) : new Reply(status, JSON_TYPE, toJson(value));

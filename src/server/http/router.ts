@@ -40,7 +40,7 @@ export class Router<Route extends Routed> {
 
 export function decode(text: string, field: string): string {
   try {
-    return decodeURIComponent(text);
+    return text.includes("%") ? decodeURIComponent(text) : text;
   } catch {
     throw new Problem("INVALID_REQUEST", `${field} must be percent-encoded UTF-8, but it is ${describe(text)}.`, {
       field,

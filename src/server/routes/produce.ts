@@ -5,7 +5,7 @@ import type { EnqueueResult } from "../../model/job.js";
 import { CONTEXT_HEADERS } from "../../model/job-context.js";
 import { describe } from "../../model/options.js";
 import { assertMaySee, assertMayUse, tenantFor } from "../access/authorize.js";
-import { json, type Reply } from "../http/exchange.js";
+import { JSON_TYPE, Reply } from "../http/exchange.js";
 import { invalid } from "../input.js";
 import { type Call, EVERYONE, route } from "../route.js";
 import { decoded, type Encoded } from "./payloads.js";
@@ -127,7 +127,9 @@ export const PRODUCE = [
 ];
 
 function created(value: unknown, results: EnqueueResult[]): Reply {
-  return json(value, results.some(({ outcome }) => outcome === "created") ? 201 : 200);
+  const status = results.some(({ outcome }) => outcome === "created") ? 201 : 200;
+  // It holds no bytes, so it does without the slower `toJson`.
+  return new Reply(status, JSON_TYPE, JSON.stringify(value));
 }
 
 function visible({ caller }: Call<unknown>, { jobs }: PublishResult): PublishResult {
