@@ -116,6 +116,7 @@ export class Dispatcher {
       const call = { site, client: site.client, caller, request, base, params, input };
       if (caller.isLimited) await confine(route, call);
       const result = await (isRecorded(route, call) ? recording(route, call) : route.handle(call));
+      if (route.role === "produce" && params.queue) site.noteJobIn(params.queue);
       reply = result instanceof Reply ? result : json(result);
     } catch (error) {
       reply = this.#refuse(request, error);

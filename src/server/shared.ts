@@ -1,6 +1,7 @@
 const MOST_KEYS = 10_000;
-/** A read that is slow is kept for this many times as long as it took. */
-const PATIENCE = 20;
+/** A slow read is kept this many times as long as it took, beyond what any read may take. */
+const PATIENCE = 100;
+const QUICK = 25;
 const LONGEST = 30_000;
 
 /** Reads that all callers share for a while, so that more viewers cost the store nothing. */
@@ -17,13 +18,17 @@ export class Shared {
     entry.value.then(
       () => {
         const now = performance.now();
-        entry.until = now + Math.max(keepFor, Math.min((now - startedAt) * patience, LONGEST));
+        entry.until = now + Math.max(keepFor, Math.min((now - startedAt - QUICK) * patience, LONGEST));
       },
       () => {
         entry.until = 0;
       },
     );
     return entry.value;
+  }
+
+  forget(key: string): void {
+    this.#entries.delete(key);
   }
 
   clear(): void {

@@ -1,5 +1,6 @@
 import type { Cache } from "../cache/cache.js";
 import type { Client } from "../client/client.js";
+import type { QueueInfo } from "../client/queues.js";
 import type { Queue } from "../model/queue.js";
 import type { Topic } from "../model/topic.js";
 import { Census } from "./census.js";
@@ -21,6 +22,8 @@ export class Site {
   /** By route and status. */
   readonly requests = new Map<string, number>();
 
+  #listed = new Set<string>();
+
   constructor(name: string, settings: Settings, polls: Polls) {
     this.name = name;
     this.client = settings.clients.get(name)!;
@@ -28,6 +31,18 @@ export class Site {
     this.polls = polls;
     this.caches = name === DEFAULT_NAMESPACE ? settings.caches : [];
     this.census = new Census(this.client, this.shared);
+  }
+
+  /** It is read anew each time, unless that is slow. */
+  async queues(): Promise<QueueInfo[]> {
+    const queues = await this.shared.get("queues", 0, () => this.client.queues.list());
+    this.#listed = new Set(queues.map(({ name }) => name));
+    return queues;
+  }
+
+  /** Whoever has made a queue's first job expects to find the queue. */
+  noteJobIn(queue: string): void {
+    if (!this.#listed.has(queue)) this.shared.forget("queues");
   }
 
   /** For a producer: with the stored contract, as of a second ago at most. */

@@ -181,8 +181,8 @@ export const QUEUES = [
   }),
 ];
 
-export async function visibleQueues({ client, caller }: Call<unknown>): Promise<QueueInfo[]> {
-  return (await client.queues.list()).filter(({ name }) => caller.mayUse(name));
+export async function visibleQueues({ site, caller }: Call<unknown>): Promise<QueueInfo[]> {
+  return (await site.queues()).filter(({ name }) => caller.mayUse(name));
 }
 
 /** A store of a thousand queues must not get a thousand reads at once, which workers would wait behind. */

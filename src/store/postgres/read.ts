@@ -45,10 +45,10 @@ export async function stats(db: Database, queue: string): Promise<Stats> {
 }
 
 export async function count(db: Database, queue: string, stretches: Stretch[], most: number): Promise<number[]> {
-  // The order keeps the planner on the index. Without it, a limit invites a scan of the table.
+  // The order keeps the planner on the index, and starts away from the dead entries that claims leave at its front.
   const from = (table: string, isHere: string): string => `(select count(*) from (
     select from ${table} where ${isHere} and queue = $1 and state = given.state and position >= low and position < high
-    order by position, id limit $5) found)`;
+    order by position desc, id desc limit $5) found)`;
   const rows = await db.read(
     `select ${from(db.names.job, `given.state < ${STATE.done}`)} + ${from(db.names.history, `given.state >= ${STATE.done}`)} as count
     from unnest($2::smallint[], $3::bigint[], $4::bigint[]) with ordinality given (state, low, high, place) order by place`,
@@ -69,11 +69,11 @@ export async function depth(db: Database, queue: string): Promise<Depth[]> {
 }
 
 export async function queueNames(db: Database): Promise<string[]> {
-  // One index probe for each queue, where DISTINCT would read every job.
+  // One index probe for each queue, where DISTINCT would read every job. A busy queue has live entries at its end.
   const names = (table: string): string => `(
     with recursive found (queue) as (
-      select min(queue) from ${table} union all
-      select (select min(queue) from ${table} where queue > found.queue) from found where queue is not null
+      select max(queue) from ${table} union all
+      select (select max(queue) from ${table} where queue < found.queue) from found where queue is not null
     ) select queue from found where queue is not null)`;
   const rows = await db.read(`${names(db.names.job)} union ${names(db.names.history)}`);
   return rows.map((row) => row.queue as string);
