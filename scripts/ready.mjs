@@ -7,4 +7,5 @@ installOnce(root, (run) => run("npm ci --include=dev --no-audit --no-fund"));
 
 const changedAt = (path) => statSync(new URL(path, root), { throwIfNoEntry: false })?.mtimeMs ?? 0;
 const sources = readdirSync(new URL("src", root), { recursive: true }).map((path) => `src/${path}`);
-if (sources.some((path) => changedAt(path) > changedAt("dist/index.js"))) await import("./build.mjs");
+// The build writes that file last, so one that failed is made again.
+if (sources.some((path) => changedAt(path) > changedAt("dist/console/icon.svg"))) await import("./build.mjs");

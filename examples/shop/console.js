@@ -25,7 +25,7 @@ await client.queues.setRunbook(
 
 1. Check the provider's status page.
 2. A **declined** card is the customer's to fix. Use _Edit and retry_ with a new one.
-3. After an outage, retry all. Job #2 shows what a payment looks like.`,
+3. After an outage, retry all. An order starts with an event, as job #1 did.`,
 );
 
 // A contract with more shapes in it, to try the form on.

@@ -228,6 +228,11 @@ export class Client {
     ) as Outboxed<Service>;
   }
 
+  /** The limit for a payload, result or progress value. */
+  get maxPayloadBytes(): number {
+    return this.#engine.settings.maxPayloadBytes;
+  }
+
   /** False on Redis, where `transaction`, `job.transaction` and `tx` are errors. */
   get hasTransactions(): boolean {
     return this.#engine.backend.hasTransactions;

@@ -5,12 +5,12 @@ import { JOB_STATES, type JobInfo, type Parent } from "../model/job.js";
 import { checkJobId } from "../model/names.js";
 import { checkInteger, checkNoOptions, checkOptions, invalidOption, isRecord } from "../model/options.js";
 import { type QueueArgument, queueName } from "../model/queue.js";
-import { withSecrets } from "../model/secrets.js";
+import { longestFirst, withoutSecrets, withSecrets } from "../model/secrets.js";
 import type { Action, StoredJob } from "../store/store.js";
 import type { Contracts } from "./contracts.js";
 import { type Explanation, explain } from "./explain.js";
 import { graphAround, type JobGraph } from "./graph.js";
-import { toListed } from "./job-info.js";
+import { storedSchema, toJobInfo, toListed } from "./job-info.js";
 import { modifyByIds, modifyByScan, STATES_OF } from "./modify.js";
 import type { Results, WaitOptions } from "./results.js";
 import { checkDefined, FILTER_OPTIONS, firstMatches, type JobFilter, parseLookAt, toScan } from "./scan.js";
@@ -50,6 +50,8 @@ export type JobSelector = string | readonly string[] | QueueFilter;
 export interface RetryOptions {
   /** For one id: replaces its payload, under the stored contract. A value that is "[redacted]" stays as it is stored. */
   payload?: unknown;
+  /** Gives texts of the old payload to blank out of the stored errors, where nothing would know them any more. */
+  secretsOf?(job: JobInfo): Promise<string[]>;
 }
 
 /** `client.jobs`. An action gives the number of jobs that it changed, and passes over those in other states. */
@@ -125,7 +127,7 @@ export class Jobs {
   /** Makes dead or cancelled jobs ready, with all their attempts. A filter without a state means `dead`. */
   async retry(jobs: JobSelector, options: RetryOptions = {}): Promise<number> {
     if (!isRecord(options) || !("payload" in options)) return this.#modify("retry", jobs, options);
-    checkOptions(options, ["payload"], "retry");
+    checkOptions(options, ["payload", "secretsOf"], "retry");
     const { backend, values } = this.#engine;
     const [job] = await backend.find([checkJobId(jobs)], "full");
     if (!job) return 0;
@@ -134,8 +136,13 @@ export class Jobs {
     const payload = withSecrets(options.payload, values.decode(job.payload!));
     const { schema } = await this.#contracts.queue(job.queue);
     if (schema) await applySchema(schema, payload, "payload");
-    const text = values.encode(payload, "payload", job.queue);
-    return modifyByIds(this.#engine, "retry", [job.id], undefined, { payload: text });
+    const old = toJobInfo(values, job);
+    const { secrets } = this.#engine.redactor.redact({ ...old, schema: await storedSchema(this.#engine, job.queue) });
+    const more = (await (options as RetryOptions).secretsOf?.(old)) ?? [];
+    const { errors } = withoutSecrets(old, { payload, secrets: longestFirst([...secrets, ...more]) });
+    const edit = { payload: values.encode(payload, "payload", job.queue), errors: JSON.stringify(errors) };
+    // A job that has run again since has errors that this edit lacks.
+    return modifyByIds(this.#engine, "retry", [job.id], undefined, { edit, only: ({ claim }) => claim === job.claim });
   }
 
   /** Ends the delay of waiting jobs. One with an order key keeps its place in line. */

@@ -2,7 +2,7 @@ import { nextTurn } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import { JOB_STATES, type JobState, WAITING_STATES } from "../model/job.js";
 import { compareIds } from "../store/layout.js";
-import type { Action, StoredJob } from "../store/store.js";
+import type { Action, Edit, StoredJob } from "../store/store.js";
 import { everyMatch, type Scan } from "./scan.js";
 
 /** The states in which each action applies. */
@@ -22,7 +22,7 @@ export async function modifyByIds(
   action: Action,
   ids: readonly string[],
   states = STATES_OF[action],
-  { only = () => true, payload }: { only?: (job: StoredJob) => boolean; payload?: string } = {},
+  { only = () => true, edit }: { only?: (job: StoredJob) => boolean; edit?: Edit } = {},
 ): Promise<number> {
   engine.transactions.assertOutside(action);
   const ordered = ids.toSorted(action === "retry" ? compareIds : (a, b) => compareIds(b, a));
@@ -30,7 +30,7 @@ export async function modifyByIds(
   for (let start = 0; start < ordered.length; start += CHUNK) {
     if (start > 0) await nextTurn();
     const jobs = await engine.backend.find(ordered.slice(start, start + CHUNK), "brief");
-    count += await apply(engine, action, jobs.filter(only), states, payload);
+    count += await apply(engine, action, jobs.filter(only), states, edit);
   }
   if (action !== "runNow" && action !== "skip") await engine.resolver.finish();
   return count;
@@ -54,14 +54,14 @@ async function apply(
   action: Action,
   jobs: StoredJob[],
   states: readonly JobState[],
-  payload?: string,
+  edit?: Edit,
 ): Promise<number> {
   const changed = new Set(
     await backend.modify(
       action,
       jobs.map((job) => job.id),
       states,
-      payload,
+      edit,
     ),
   );
   // A job that goes may free an order key, or a place under a limit.

@@ -51,7 +51,11 @@ function conform(given: unknown, schema: Schema, path: Path, refuse: Refuse): un
   const expected = new Intl.ListFormat("en-GB", { type: "disjunction" }).format(choices.flatMap(inWords));
   // A variable may hold a secret.
   const found =
-    text === undefined || text === given ? `it is ${describe(given)}` : `the value of ${describe(given)} is not`;
+    path[0] === "server" && path.at(-1) === "token"
+      ? "it is not. Put it in quotes"
+      : text === undefined || text === given
+        ? `it is ${describe(given)}`
+        : `the value of ${describe(given)} is not`;
   throw refuse(path, `${name} must be ${expected}, but ${found}.`);
 }
 

@@ -59,7 +59,9 @@ export function withCustom(document: Entry, custom: Entry): Entry {
     const entries = new Map((document[list] as Entry[] | undefined)?.map((entry) => [entry[idField], entry]));
     for (const [id, change] of changesIn(custom, list, idField)) {
       if (change === null) entries.delete(id);
-      else entries.set(id, patched(entries.get(id) ?? { [idField]: id }, change));
+      // Without a title it is a change to an entry that this document lacks, and could not stand alone.
+      else if (entries.has(id) || "title" in change)
+        entries.set(id, patched(entries.get(id) ?? { [idField]: id }, change));
     }
     return [[list, [...entries.values()]]];
   });

@@ -25,6 +25,7 @@ export function parseAnnotations(annotations: unknown): Annotations {
   if (!isPlainObject(annotations)) throw invalidOption("annotations", "an object", annotations);
   const { ord = {} } = annotations;
   if (!isPlainObject(ord)) throw invalidOption("annotations.ord", "an object", ord);
+  if ("ordId" in ord && typeof ord.ordId !== "string") throw invalidOption("annotations.ord.ordId", "text", ord.ordId);
   return JSON.parse(encodeValue(annotations, "annotations", MAX_ANNOTATION_BYTES));
 }
 

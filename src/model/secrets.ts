@@ -1,4 +1,6 @@
 // Takes what must not be shown out of a job, and puts it back into a payload that was edited without it.
+import { type Key, own } from "../schema/json.js";
+import { isPointer, parsePointer } from "../schema/pointer.js";
 import { formatPath } from "./codec.js";
 import { AftercommitError } from "./errors.js";
 import { REDACTED, type Redaction } from "./hooks.js";
@@ -55,26 +57,41 @@ function isViewOf(shown: unknown, stored: unknown): boolean {
   return entries.length === others.size && entries.every(([key, part]) => isViewOf(part, others.get(key)));
 }
 
-/** Each hidden value becomes the stored one again. An item that may have moved must never get its neighbour's. */
-export function withSecrets(edited: unknown, stored: unknown, path: (string | number)[] = []): unknown {
-  if (isViewOf(edited, stored)) return stored;
-  if (edited === REDACTED) {
-    const field = formatPath("payload", path);
-    const message = `${field} is hidden, and it is not clear which stored value it stands for. Enter the value.`;
-    throw new AftercommitError("INVALID_PAYLOAD", message, { field });
-  }
-  if (isPlainObject(edited)) {
-    const known = new Map(isPlainObject(stored) ? Object.entries(stored) : []);
-    return Object.fromEntries(
-      Object.entries(edited).map(([key, part]) => [key, withSecrets(part, known.get(key), [...path, key])]),
-    );
-  }
-  if (!Array.isArray(edited) || !JSON.stringify(edited).includes(REDACTED)) return edited;
-  const items: unknown[] = Array.isArray(stored) ? stored : [];
-  const isInPlace =
-    items.length === edited.length && edited.filter((item, at) => !isViewOf(item, items[at])).length < 2;
-  return edited.map((item, at) => {
-    const origins = isInPlace ? [items[at]] : items.filter((other) => isViewOf(item, other));
-    return withSecrets(item, origins.length === 1 ? origins[0] : undefined, [...path, at]);
-  });
+/** It names the place that its value was read from, for an item that may have moved. */
+const PLACED = /^\[redacted (\/.*)\]$/s;
+
+/** Each hidden value becomes the stored one again. An item that has moved must never get its neighbour's. */
+export function withSecrets(edited: unknown, whole: unknown): unknown {
+  const restore = (value: unknown, stored: unknown, path: Key[]): unknown => {
+    if (value === REDACTED) return known(stored, path);
+    const pointer = typeof value === "string" ? PLACED.exec(value)?.[1] : undefined;
+    if (pointer !== undefined) {
+      const origin = isPointer(pointer) ? parsePointer(pointer) : [];
+      // Elsewhere it may not be hidden.
+      const isSameField =
+        origin.length === path.length && path.every((key, at) => typeof key === "number" || key === origin[at]);
+      return known(isSameField ? origin.reduce(own, whole) : undefined, path);
+    }
+    if (isPlainObject(value))
+      return Object.fromEntries(
+        Object.entries(value).map(([key, part]) => [key, restore(part, own(stored, key), [...path, key])]),
+      );
+    if (!Array.isArray(value)) return value;
+    const items = Array.isArray(stored) && isInPlace(value, stored) ? stored : [];
+    return value.map((item, at) => restore(item, items[at], [...path, at]));
+  };
+  return restore(edited, whole, []);
+}
+
+function isInPlace(edited: unknown[], stored: unknown[]): boolean {
+  const hasMoved = (item: unknown, at: number): boolean =>
+    !isViewOf(item, stored[at]) && stored.some((other) => isViewOf(item, other));
+  return edited.length === stored.length && JSON.stringify(edited).includes(REDACTED) && !edited.some(hasMoved);
+}
+
+function known(stored: unknown, path: Key[]): unknown {
+  if (stored !== undefined) return stored;
+  const field = formatPath("payload", path);
+  const message = `${field} is hidden, and it is not clear which stored value it stands for. Enter the value.`;
+  throw new AftercommitError("INVALID_PAYLOAD", message, { field });
 }

@@ -51,7 +51,7 @@ function toOperation(route: Route): object {
   const hasBody = takesBody(route);
   const inQuery = Object.entries(hasBody ? {} : input).map(([name, schema]) => ({
     ...{ name, in: "query", required: required.includes(name) },
-    ...(isJsonParameter(schema) ? content(schema) : { schema, ...(schema.type === "array" && { explode: false }) }),
+    ...(isJsonParameter(schema) ? content(schema) : { schema, ...("items" in schema && { explode: false }) }),
   }));
   const answer = reply && content(reply, reply.type === "string" ? "text/plain" : undefined);
   return {

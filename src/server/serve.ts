@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { createPrivateKey, randomBytes, X509Certificate } from "node:crypto";
 import { once } from "node:events";
 import { createServer, type Server as HttpServer, type ServerResponse, STATUS_CODES } from "node:http";
 import { createServer as createTlsServer } from "node:https";
@@ -8,7 +8,7 @@ import type { TlsOptions } from "node:tls";
 import { atMost } from "../async/timers.js";
 import type { Client } from "../client/client.js";
 import { AftercommitError, messageOf } from "../model/errors.js";
-import { checkInteger, checkOptions, invalidOption, isRecord } from "../model/options.js";
+import { checkInteger, checkOptions, invalidOption } from "../model/options.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import { createHandler, type ServerHandler } from "./handler.js";
 import { Problem, toProblemReply } from "./http/problem.js";
@@ -41,7 +41,8 @@ export async function serve(client: Client, options: ServeOptions = {}): Promise
   // Node.js would take empty text for every address.
   if (typeof host !== "string" || !/^[\w.:-]+$/.test(host)) throw invalidOption("host", "an address or a name", host);
   const { tokens, authenticate, basePath, hosts, logger } = parseSettings(client, own);
-  const hasAdmin = authenticate || tokens.callers.some((caller) => caller.has("admin") && !caller.isLimited);
+  const hasAdmin =
+    authenticate || tokens.callers.some((caller) => caller.has("admin") && !caller.isLimited && !caller.namespaces);
   const made = hasAdmin ? undefined : randomBytes(24).toString("base64url");
   const named = host.includes(":") ? hosts : [...hosts, host];
   const handler = createHandler(client, { ...own, token: made ?? own.token, hosts: named });
@@ -61,13 +62,18 @@ export async function serve(client: Client, options: ServeOptions = {}): Promise
   return { url, signInUrl: made && `${url}/#token=${made}`, close };
 }
 
+const isPem = (value: unknown): value is string | Buffer => typeof value === "string" || Buffer.isBuffer(value);
+
 function create(tls: TlsOptions | undefined): HttpServer {
   // The handler refuses a request without a Host, and says why.
   const settings = { ...TIMEOUTS, requireHostHeader: false };
   if (tls === undefined) return createServer(settings);
   try {
-    if (!isRecord(tls) || !((tls.key && tls.cert) || tls.pfx || tls.SNICallback))
-      throw new Error("it needs a key and a cert");
+    const { key, cert, passphrase, pfx, SNICallback } = { ...tls };
+    if (!((key && cert) || pfx || SNICallback)) throw new Error("it needs a key and a cert");
+    // OpenSSL takes a key of another kind than the certificate's, and then fails each handshake.
+    if (isPem(key) && isPem(cert) && !new X509Certificate(cert).checkPrivateKey(createPrivateKey({ key, passphrase })))
+      throw new Error("the key is not the certificate's");
     return createTlsServer({ ...settings, ...tls });
   } catch (cause) {
     throw new AftercommitError("INVALID_OPTION", `tls cannot be used: ${messageOf(cause)}.`, { field: "tls", cause });

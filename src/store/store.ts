@@ -79,10 +79,10 @@ export interface Backend {
   prune(rules: PruneRule[], limit: number): Promise<number>;
   /**
    * Applies an operator's action to those of the jobs that are in one of `states`, and gives their ids.
-   * A retry blocks the waiting jobs of its order key again, so that the oldest goes first. It may bring a `payload`
+   * A retry blocks the waiting jobs of its order key again, so that the oldest goes first. It may bring texts
    * in place of theirs.
    */
-  modify(action: Change, ids: string[], states: readonly JobState[], payload?: string): Promise<string[]>;
+  modify(action: Change, ids: string[], states: readonly JobState[], edit?: Edit): Promise<string[]>;
   /**
    * For a relay: makes the jobs run under `holder`, with a lease that never ends, and gives their ids. It takes
    * those that wait, those whose lease has ended, and those that `holder` has already.
@@ -411,6 +411,11 @@ export type Action = "retry" | "runNow" | "skip" | "cancel" | "delete";
 
 /** "awaitParents" gives a job that was seized for `PARENT_FAILED` back to its parents, under a new claim. */
 export type Change = Action | "awaitParents";
+
+export interface Edit {
+  payload: string;
+  errors: string;
+}
 
 /** A `brief` job has no payload, headers, errors, progress, steps or result. */
 export type Detail = "brief" | "full";

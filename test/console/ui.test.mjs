@@ -69,7 +69,7 @@ test("a form edits nested objects, enums and formats, with errors beside their f
     size: 2,
     gift: false,
     day: "2030-01-31",
-    at: "2030-01-31T09:00:05.000Z",
+    at: "2030-01-31T09:00:05Z",
     note: "**Hi**",
     address: { city: "Oslo" },
     labels: { "a/b": "x" },
@@ -90,6 +90,26 @@ test("a form edits nested objects, enums and formats, with errors beside their f
   ).toEqual(['"nine"', "huge", "[\n  1\n]"]);
   await press(page, "Undo");
   expect([await formValue(page), await page.getByLabel("City").inputValue()]).toEqual([expected, "Oslo"]);
+});
+
+test("input that is no value yet is neither lost nor passed over", async ({ page }) => {
+  const rates = { type: "object", additionalProperties: { type: "number" } };
+  await openForm(page, object({ rates, at: { type: "string", format: "date-time" }, memo: TEXT }, []), {
+    rates: { k: 5 },
+  });
+  const messages = () => page.evaluate(() => window.form.errors.map(({ message }) => message));
+  await page.getByLabel("Memo").fill("kept");
+  await input(page, "/rates/k").fill("");
+  await page.keyboard.type("7,5");
+  await press(page, "JSON");
+  expect([await messages(), await page.getByLabel("Value as JSON").isVisible()]).toEqual([["must be a number"], false]);
+  await page.keyboard.press("Control+z");
+  expect([await formValue(page), await input(page, "/rates/k").inputValue()]).toEqual([
+    { rates: { k: 7 }, memo: "kept" },
+    "7",
+  ]);
+  await input(page, "/at").pressSequentially("0131");
+  expect(await messages()).toEqual(["is not complete"]);
 });
 
 test("items are added, moved and removed, and typing is one step to undo", async ({ page }) => {

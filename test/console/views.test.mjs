@@ -106,7 +106,7 @@ test("it asks for a token, and has empty, loading and error states", async ({ pa
   expect(await violations(page)).toEqual([]);
   await page.getByLabel("Token").fill(TOKEN);
   await page.keyboard.press("Enter");
-  await shows(page, "durability: Commits are not flushed.", "There are no queues yet", "No job has ended");
+  await shows(page, "durability: Commits are not flushed.", "There are no queues yet", "Nothing to chart");
   for (const [place, text] of Object.entries({
     ...{
       jobs: "no jobs yet",
@@ -176,6 +176,24 @@ test("a job is enqueued through its form, found by a filter in the address, and 
     state: "done",
     payload: '{"orderId": 8}',
   });
+});
+
+test("hidden items keep their own values when the list changes, and leave the errors with their payload", async ({
+  page,
+  api,
+  client,
+}) => {
+  const queue = defineQueue("q", { schema: { type: "array", items: { type: "string", "x-sensitive": true } } });
+  const id = await bury(client, queue, ["first", "second", "third"], "first was declined");
+  await signIn(page, api);
+  await visit(page, `/jobs/${id}/edit`, "Hidden");
+  await press(page, "Remove Item 1");
+  await press(page, "Move Item 1 down");
+  await press(page, "Add item to Payload");
+  await page.keyboard.type("new one");
+  await press(page, "Retry");
+  await shows(page, "with the new payload", "[redacted] was declined");
+  expect(await take(client, "q")).toEqual([["third", "second", "new one"]]);
 });
 
 test("a bulk retry counts every page first, and leaves other failures and later ones alone", async ({

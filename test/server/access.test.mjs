@@ -151,6 +151,14 @@ test("a tenant's credential works on its own jobs, which it cannot tie to anothe
   expect((await api.get("/api/queues/q/jobs", as)).jobs).toMatchObject([{ id, tenant }]);
   expect(await api.get(`/api/jobs/${id}/graph`, as)).toMatchObject({ jobs: [{ id }], edges: [], isWhole: false });
   expect(await api.ok("POST", "/api/queues/q/jobs/delete", { ids: [foreign, child] }, as)).toEqual({ count: 0 });
+  const [, behind] = await client.enqueueMany(
+    "keyed",
+    ["stranger", tenant].map((tenant) => ({ payload: 0, tenant, orderKey: "k" })),
+  );
+  expect((await api.get(`/api/jobs/${behind.id}/why`, as)).reasons[0]).toEqual({
+    kind: "key",
+    message: expect.stringContaining("cannot see"),
+  });
   const { jobs } = await api.ok("POST", "/api/queues/q/receive", { max: 9 }, as);
   expect(jobs).toMatchObject([{ id }]);
   await api.ok("POST", `/api/receipts/${jobs[0].receipt}/ack`, {}, as);

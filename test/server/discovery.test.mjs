@@ -87,7 +87,11 @@ test("custom content wins over annotations, and those over the configuration", a
   ];
   for (const queue of contracts) await client.queues.declare(queue);
   const custom = {
-    apiResources: { [id("custom")]: { releaseStatus: "deprecated", tags: null }, [id("hidden")]: null },
+    apiResources: {
+      [id("custom")]: { releaseStatus: "deprecated", tags: null },
+      [id("hidden")]: null,
+      [id("absent")]: { tags: ["patch"] },
+    },
     products: [
       { ordId: "acme.shop:product:shop:", title: "Mine" },
       { ordId: "acme.shop:product:new:", title: "New" },

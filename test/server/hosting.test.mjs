@@ -203,7 +203,7 @@ cliTest("serve takes TLS, credentials, namespaces and contracts from the configu
     undefined,
     201,
     422,
-    201,
+    422,
   ]);
   expect((await call(url, "GET", "/api/me", undefined, tls)).body.namespaces).toEqual(["default", "spare"]);
   await expect(call(url, "GET", "/api/me", undefined, { send: httpsRequest, ca: cert })).rejects.toThrow();

@@ -29,6 +29,7 @@ test("a job goes in through one server and out through another, with its options
     status: 409,
     code: "LEASE_LOST",
   });
+  expect((await api("POST", `/api/receipts/${second.receipt}/ack`, { result: "x".repeat(3e6) })).status).toBe(413);
   const ended = api.get(`/api/jobs/${body.id}?wait=30s`);
   await other.ok("POST", `/api/receipts/${second.receipt}/ack`, { result: [1] });
   expect(await ended).toMatchObject({ state: "done", result: [1], errors: [{ message: "later", stack: "at line 1" }] });
@@ -204,6 +205,9 @@ test("sensitive fields are hidden without any plugin, also in copies, and cannot
     const { text } = await api("GET", `/api/${path}`);
     expect([text.includes("[redacted]"), text.includes("4111")], path).toEqual([true, false]);
   }
+  expect(
+    (await api("PUT", "/api/schedules/s", { queue: "q", every: "2h", payload: { card: "[redacted]" } })).status,
+  ).toBe(422);
   const search = async (pattern) =>
     (await api.get(`/api/queues/q/jobs?payload=${encodeURIComponent(JSON.stringify(pattern))}`)).jobs;
   expect([(await search({ n: 1 })).length, await search({ card: "4111-secret" })]).toEqual([1, []]);

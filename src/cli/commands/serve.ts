@@ -52,7 +52,8 @@ export function addServe(program: Command): void {
       for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...options.namespace }))
         namespaces[name] = await open(await project.storeNamed(name, store));
       // Requests are checked against what is stored, so the project's contracts are stored first.
-      for (const definition of settings.discovery?.contracts ?? []) await client.contracts.save(definition);
+      for (const one of opened)
+        for (const definition of settings.discovery?.contracts ?? []) await one.contracts.save(definition);
       const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
       const { url, signInUrl, close } = await serve(client, { ...settings, namespaces });
       print(options, { url, signInUrl }, () => `Serving on ${url}${signInUrl ? `\nSign in: ${signInUrl}` : ""}`);
@@ -80,14 +81,14 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
   });
   if ((tlsCert === undefined) !== (tlsKey === undefined)) throw misuse("Give --tls-cert and --tls-key together.");
   const files = tlsCert === undefined ? tls : { ...tls, cert: resolve(tlsCert), key: resolve(tlsKey!) };
-  const read = (file: string): Buffer => readPem(resolve(project.folder, file));
+  const read = (name: "cert" | "key" | "ca"): Buffer => readPem(name, resolve(project.folder, files![name]!));
   return {
     ...configured,
     ...Object.fromEntries(flags.filter(([, value]) => value !== undefined)),
     tls: files && {
-      cert: read(files.cert),
-      key: read(files.key),
-      ...(files.ca && { ca: read(files.ca), requestCert: true }),
+      cert: read("cert"),
+      key: read("key"),
+      ...(files.ca !== undefined && { ca: read("ca"), requestCert: true }),
     },
     authenticate: (await project.load(["server", "authenticate"], authenticate)) as ServeOptions["authenticate"],
     discovery: await loadDiscovery(project),
@@ -95,10 +96,15 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
   };
 }
 
-function readPem(file: string): Buffer {
+function readPem(name: string, file: string): Buffer {
   try {
-    return readFileSync(file);
+    const pem = readFileSync(file);
+    if (!pem.includes(name === "key" ? "PRIVATE KEY-----" : "CERTIFICATE-----"))
+      throw new Error(`it holds no ${name === "key" ? "private key" : "certificate"} in PEM`);
+    return pem;
   } catch (cause) {
-    throw new AftercommitError("INVALID_FILE", `A file for TLS cannot be read: ${messageOf(cause)}.`, { cause });
+    throw new AftercommitError("INVALID_FILE", `The ${name} for TLS, ${file}, cannot be used: ${messageOf(cause)}.`, {
+      cause,
+    });
   }
 }

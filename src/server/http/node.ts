@@ -65,8 +65,14 @@ function asBytes(parsed: unknown): Buffer {
   return Buffer.from(typeof parsed === "string" ? parsed : (JSON.stringify(parsed, refuseRounded) ?? ""));
 }
 
+/** A number of few digits and an exponent has lost none. */
 function refuseRounded(key: string, value: unknown): unknown {
-  if (typeof value !== "number" || Math.abs(value) <= Number.MAX_SAFE_INTEGER) return value;
+  if (
+    typeof value !== "number" ||
+    Math.abs(value) <= Number.MAX_SAFE_INTEGER ||
+    /^-?\d(\.\d{1,14})?e/.test(String(value))
+  )
+    return value;
   throw new Problem("INVALID_REQUEST", "A number is too large for JavaScript to hold exactly. Put it in quotes.", {
     field: key,
   });

@@ -1,5 +1,6 @@
 import type { JobFilter } from "../../client/scan.js";
 import { noSuchJob } from "../access/authorize.js";
+import { Concealer } from "../conceal.js";
 import { invalid } from "../input.js";
 import { type Call, EVERYONE, type Route, route } from "../route.js";
 import { FILTER } from "./listings.js";
@@ -17,7 +18,10 @@ const KINDS = [
 ] as const;
 
 const EDIT = {
-  payload: described(ANY, 'In place of the stored one. A value that is "[redacted]" stays as it is stored.'),
+  payload: described(
+    ANY,
+    'In place of the stored one. A value that is "[redacted]" stays as it is stored, and "[redacted /list/1]" is the one from that item.',
+  ),
   encoding: ENCODING,
 };
 
@@ -32,7 +36,10 @@ export const ACTIONS: Route[] = KINDS.flatMap(({ action, word, does }) => [
     async handle(call) {
       const { client, params, input } = call;
       const count = await ("payload" in input
-        ? client.jobs.retry(params.id, { payload: decoded(input as Encoded) })
+        ? client.jobs.retry(params.id, {
+            payload: decoded(input as Encoded),
+            secretsOf: async (job) => (await new Concealer(client).redact(job)).secrets,
+          })
         : client.jobs[action](params.id));
       if (count === 0) await assertExists(call);
       return { count };

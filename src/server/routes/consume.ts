@@ -1,4 +1,5 @@
 import type { ReceiveOptions } from "../../client/receiver.js";
+import { encodeValue } from "../../model/codec.js";
 import { PermanentError } from "../../model/errors.js";
 import type { Duration } from "../../model/time.js";
 import { EVERYONE, route } from "../route.js";
@@ -28,7 +29,11 @@ export const CONSUME = [
     path: "/api/receipts/{receipt}/ack",
     summary: "Finish a job. It can be repeated",
     input: { result: ANY },
-    handle: ({ client, params, input }) => client.ack(params.receipt, input.result),
+    handle({ client, params, input: { result } }) {
+      // The library would finish the job without its result. This caller can be told, and send a smaller one.
+      if (result !== undefined) encodeValue(result, "result", client.maxPayloadBytes);
+      return client.ack(params.receipt, result);
+    },
   }),
   route<{ error?: string; stack?: string; delay?: Duration; permanent?: boolean }>({
     ...CONSUMING,

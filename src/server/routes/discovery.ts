@@ -5,7 +5,6 @@ import { type Links, type Perspective, toOrdConfiguration, toOrdDocument } from 
 import type { Discovery } from "../../generate/ord-options.js";
 import { cacheable, type Incoming, type Reply } from "../http/exchange.js";
 import { toOpenApi } from "../openapi.js";
-import { DEFAULT_NAMESPACE } from "../options.js";
 import { type Call, EVERYONE, type Route, route } from "../route.js";
 import { OBJECT } from "./shapes.js";
 
@@ -73,8 +72,7 @@ export function discoveryRoutes(all: () => readonly Route[]): Route[] {
             asyncApi: base + ASYNCAPI,
             isOpen: discovery.isPublic,
           };
-          const declared = call.site.name === DEFAULT_NAMESPACE ? discovery.contracts : [];
-          const contracts = isLive ? await storedContracts(call) : declared;
+          const contracts = isLive ? await storedContracts(call) : discovery.contracts;
           return document(
             call,
             toOrdDocument(discovery, perspective, contracts, links),

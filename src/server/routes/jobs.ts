@@ -1,3 +1,4 @@
+import type { Reason } from "../../client/explain.js";
 import type { JobGraph } from "../../client/graph.js";
 import { hasCode } from "../../model/errors.js";
 import { JOB_STATES } from "../../model/job.js";
@@ -41,7 +42,21 @@ export const JOBS = [
     path: "/api/jobs/{id}/why",
     summary: "Say why a job is waiting",
     reply: record({ id: ID, queue: NAME, state: STATE, reasons: listOf(record({ kind: TEXT, message: TEXT })) }),
-    handle: async ({ client, params: { id } }) => found(id, await client.jobs.explain(id)),
+    async handle({ client, caller, params: { id } }) {
+      const explanation = found(id, await client.jobs.explain(id));
+      if (!caller.isLimited) return explanation;
+      const conceal = async (reason: Reason): Promise<object> => {
+        const other = reason.kind === "key" ? reason.head : reason.kind === "parent" ? reason.parent : undefined;
+        const job = other && (await client.jobs.get(other.id));
+        const isForeign = job
+          ? !caller.maySee(job)
+          : reason.kind === "limit" && reason.tenant === undefined && caller.tenant !== undefined;
+        return isForeign
+          ? { kind: reason.kind, message: "It waits for work that this credential cannot see." }
+          : reason;
+      };
+      return { ...explanation, reasons: await Promise.all(explanation.reasons.map(conceal)) };
+    },
   }),
   route<{ limit?: number }>({
     ...READING,

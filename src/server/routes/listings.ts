@@ -27,7 +27,7 @@ const FAILURES_A_PAGE = 250;
 const PREVIEW = 200;
 
 export const FILTER = {
-  state: listOf(STATE, { minItems: 1 }),
+  state: described(listOf(STATE, { minItems: 1, type: ["array", "string"] }), "One state, or a list."),
   tenant: NAME,
   orderKey: NAME,
   payload: described(ANY, "An object matches the payloads that contain its fields."),

@@ -1,8 +1,10 @@
 import type { ScheduleOptions } from "../../client/new-schedule.js";
 import type { ScheduleInfo } from "../../client/schedules.js";
+import { encodeValue } from "../../model/codec.js";
 import { AftercommitError } from "../../model/errors.js";
 import { describe } from "../../model/options.js";
 import { OVERLAPS } from "../../model/schedule.js";
+import { withSecrets } from "../../model/secrets.js";
 import { assertMayUse } from "../access/authorize.js";
 import { Concealer } from "../conceal.js";
 import { route } from "../route.js";
@@ -65,6 +67,9 @@ export const SCHEDULES = [
     async handle({ client, site, caller, params, input }) {
       assertMayUse(caller, input.queue);
       checkHeaders(input.headers);
+      // It refuses a payload that was read with hidden values, which would be stored as their marks.
+      if (input.payload !== undefined)
+        withSecrets(JSON.parse(encodeValue(input.payload, "payload", Infinity)), undefined);
       const queue = await site.queue(input.queue);
       return conceal(new Concealer(client), await client.schedule(params.schedule, { ...input, queue }));
     },

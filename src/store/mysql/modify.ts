@@ -1,10 +1,10 @@
 import type { JobState } from "../../model/job.js";
 import { IN_LINE, STATE } from "../layout.js";
-import { type Change, PARENT_FAILED } from "../store.js";
+import { type Change, type Edit, PARENT_FAILED } from "../store.js";
 import { admit } from "./keys.js";
 import { deleteJobs, idsIn, linkAgain, noteEnds } from "./parents.js";
 import { BLOCKING } from "./shelves.js";
-import { idList, literal, rowsById } from "./sql.js";
+import { assignments, idList, rowsById } from "./sql.js";
 import type { Step } from "./step.js";
 
 export async function modify(
@@ -12,7 +12,7 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
-  payload?: string,
+  edit?: Edit,
 ): Promise<string[]> {
   const table = step.names.jobBy("primary");
   const now = step.db.now();
@@ -43,8 +43,7 @@ export async function modify(
   if (changed.length === 0) return [];
   if (change) step.defer(`update ${table} set ${change} where id in ${idList(changed)}`);
   else await deleteJobs(step, changed);
-  if (payload !== undefined)
-    step.defer(`update ${table} set payload = ${literal(payload)} where id in ${idList(changed)}`);
+  if (edit) step.defer(`update ${table} set ${assignments({ ...edit })} where id in ${idList(changed)}`);
   if (action === "retry" || action === "awaitParents") await linkAgain(step, changed);
   if (action === "cancel") await noteEnds(step, changed);
   const keys = rows.map(({ queue, order_key }) =>

@@ -1,14 +1,14 @@
 import type { JobState } from "../../model/job.js";
 import { AWAITING, STATE } from "../layout.js";
 import { isSqlId, toIds } from "../sql-rows.js";
-import { type Change, PARENT_FAILED } from "../store.js";
+import { type Change, type Edit, PARENT_FAILED } from "../store.js";
 import type { Database } from "./database.js";
 import { WAITS } from "./keys.js";
 import type { Names } from "./names.js";
 import { keepRemains } from "./parents.js";
 import { clock } from "./routine.js";
 
-const CARRIED = "id, created_at, priority, queue, tenant, order_key, cost, headers, errors, steps";
+const CARRIED = "id, created_at, priority, queue, tenant, order_key, cost, headers, steps";
 const CHANGED = "id, queue, order_key";
 
 const makeReady = (unless: string, position = "0"): [state: string, position: string] => [
@@ -27,8 +27,8 @@ const STATEMENTS: Record<Change, (names: Names, chosen: (table: string) => strin
         ) ahead))
       returning 1
     ), changed as (
-      insert into ${job} (${CARRIED}, payload, state, position, claim, run_at)
-      select ${CARRIED}, coalesce(given_payload, payload), ${makeReady("order_key is not null")}, claim + 1, now from revived, clock, (select count(*) from passed) first
+      insert into ${job} (${CARRIED}, payload, errors, state, position, claim, run_at)
+      select ${CARRIED}, coalesce(given_payload, payload), coalesce(given_errors, errors), ${makeReady("order_key is not null")}, claim + 1, now from revived, clock, (select count(*) from passed) first
       returning ${CHANGED}
     )`,
   runNow: ({ job }, chosen) => `
@@ -46,8 +46,8 @@ const STATEMENTS: Record<Change, (names: Names, chosen: (table: string) => strin
     changed as (update ${history} set blocks_key = null where ${chosen(history)} and blocks_key returning ${CHANGED})`,
   cancel: ({ job, history }, chosen) => `
     changed as (delete from ${job} where ${chosen(job)} returning *), kept as (
-      insert into ${history} (${CARRIED}, payload, run_at, started_at, expires_at, crashes, worker, progress, state, position, claim, attempts)
-      select ${CARRIED}, payload, run_at, started_at, expires_at, crashes, worker, progress, ${STATE.cancelled}, now, claim + 1,
+      insert into ${history} (${CARRIED}, payload, errors, run_at, started_at, expires_at, crashes, worker, progress, state, position, claim, attempts)
+      select ${CARRIED}, payload, errors, run_at, started_at, expires_at, crashes, worker, progress, ${STATE.cancelled}, now, claim + 1,
         attempts + (state = ${STATE.running})::integer
       from changed, clock
     )`,
@@ -71,12 +71,12 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
-  payload?: string,
+  edit?: Edit,
 ): Promise<string[]> {
   const chosen = (table: string): string =>
     `id = any(array(select id from ${table} where id = any($2::bigint[]) and state + 0 = any($3::integer[]) order by id for update))`;
   const sequel = SEQUELS[action] && `${db.names.qualified(SEQUELS[action])}(array(select id from changed)),`;
-  const sql = `with clock as (select ${clock("$1::bigint")} as now, $4::text as given_payload), ${STATEMENTS[action](db.names, chosen)}
+  const sql = `with clock as (select ${clock("$1::bigint")} as now, $4::text as given_payload, $5::text as given_errors), ${STATEMENTS[action](db.names, chosen)}
     select string_agg(ids, ',') as ids, ${sequel ?? ""}
       ${db.names.qualified("review_keys")}($1, string_agg(queue, chr(30)) filter (where keys is not null), string_agg(keys, chr(30)), true)
     from (
@@ -86,7 +86,8 @@ export async function modify(
     db.now(),
     ids.filter(isSqlId),
     states.map((state) => STATE[state]),
-    payload ?? null,
+    edit?.payload ?? null,
+    edit?.errors ?? null,
   ]);
   return toIds(row!.ids);
 }

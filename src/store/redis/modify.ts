@@ -1,6 +1,6 @@
 import type { JobState } from "../../model/job.js";
 import { STATE } from "../layout.js";
-import type { Change } from "../store.js";
+import type { Change, Edit } from "../store.js";
 import type { Database } from "./database.js";
 import { CHANGES } from "./lua/changes.js";
 import { SIZE_UNIT } from "./lua/jobs.js";
@@ -65,6 +65,7 @@ local function main(request)
       changed[#changed + 1] = id
       if action == 'retry' then
         putText('payload', id, request.payload)
+        putText('errors', id, request.errors)
         putText('progress', id, false)
         putText('result', id, false)
         if job.line then makeWay(job.queue, job.orderKey) end
@@ -81,8 +82,8 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
-  payload?: string,
+  edit?: Edit,
 ): Promise<string[]> {
-  const request = { action, payload, states: states.map((state) => STATE[state]) };
+  const request = { action, ...edit, states: states.map((state) => STATE[state]) };
   return (await db.runOnJobs(MODIFY, ids, request)).flat();
 }

@@ -1,6 +1,6 @@
 import type { JobState } from "../../model/job.js";
 import { IN_LINE, STATE } from "../layout.js";
-import { type Change, type OrderKey, PARENT_FAILED } from "../store.js";
+import { type Change, type Edit, type OrderKey, PARENT_FAILED } from "../store.js";
 import type { Step } from "./database.js";
 import { admit, BLOCKS_KEY, reorder } from "./keys.js";
 import { LISTED, linkAgain, noteDeletions, noteEnds } from "./parents.js";
@@ -8,13 +8,7 @@ import { idList } from "./read.js";
 
 const DELAYED_IN_LINE = `state = ${STATE.blocked} and run_at > (select now from clock)`;
 
-export function modify(
-  step: Step,
-  action: Change,
-  ids: string[],
-  states: readonly JobState[],
-  payload?: string,
-): string[] {
+export function modify(step: Step, action: Change, ids: string[], states: readonly JobState[], edit?: Edit): string[] {
   const { sql, names, now } = step;
   const update = `update ${names.job} set`;
   const makeReady = (
@@ -47,7 +41,8 @@ export function modify(
     ...[now, ...params],
   );
   const changed = rows.map((row) => row.id as string);
-  if (payload !== undefined) sql.change(`${update} payload = ? where id ${LISTED}`, payload, idList(changed));
+  if (edit)
+    sql.change(`${update} payload = ?, errors = ? where id ${LISTED}`, edit.payload, edit.errors, idList(changed));
   if (action === "retry" || action === "awaitParents") linkAgain(step, changed);
   if (action === "cancel") noteEnds(step, changed);
   const keys = rows.map((row) => (row.name === null ? null : (row as unknown as OrderKey)));

@@ -185,10 +185,10 @@ export const JOBS: Cases = {
   async "a retry may bring a payload, which a job in another state does not take"(rig) {
     const ids = await rig.add({}, {});
     await rig.modify("cancel", ids[0]);
-    same(await rig.backend.modify("retry", ids, ["cancelled"], '"é😀"'), [ids[0]]);
+    same(await rig.backend.modify("retry", ids, ["cancelled"], { payload: '"é😀"', errors: "[1]" }), [ids[0]]);
     same(
-      (await rig.claim()).map((job) => job.payload),
-      ['"é😀"', "0"],
+      (await rig.claim()).flatMap((job) => [job.payload, job.errors]),
+      ['"é😀"', "[1]", "0", null],
     );
   },
 

@@ -88,7 +88,7 @@ export function useData<Data>(target: string | undefined, every = 3000): Loaded<
       const { signal } = controller;
       const outcome = await read<Data>(target, signal).then(
         (data) => ({ data, error: undefined }),
-        (error: ApiError) => ({ error }),
+        (error: ApiError) => ({ error, ...(error.status === 404 && { data: undefined }) }),
       );
       if (signal.aborted) return;
       setState((earlier) => ({ ...(earlier.target === target && earlier), target, ...outcome }));

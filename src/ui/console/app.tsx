@@ -5,6 +5,7 @@ import { useCell } from "./cell.js";
 import { Notices } from "./parts/actions.js";
 import { Alert, Await, Empty, Page } from "./parts/basics.js";
 import { Field, Line } from "./parts/filters.js";
+import { RunbookDialog } from "./parts/runbook.js";
 import { place } from "./place.js";
 import { CallerContext, namespace, pathOfNamespace, token, useMay } from "./session.js";
 import { theme } from "./theme.js";
@@ -66,6 +67,7 @@ function Shell(): JSX.Element {
   const first = useRef(shown);
   // A screen reader would otherwise stay on a link that may be gone.
   useEffect(() => {
+    document.querySelector(".side [aria-current]")?.scrollIntoView({ block: "nearest", inline: "center" });
     if (first.current === shown) return;
     first.current = "\0";
     main.current!.focus({ preventScroll: true });
@@ -92,6 +94,7 @@ function Shell(): JSX.Element {
       </header>
       <main ref={main} tabIndex={-1} class="stack">
         <View key={shown} section={section} isAllowed={section ? sections.includes(section) : sections.length > 0} />
+        <RunbookDialog />
         <Notices />
       </main>
     </div>

@@ -64,7 +64,9 @@ export function labelsOf(choices: Choice[], owner: SchemaObject): string[] {
     if (typeof schema.title === "string" && schema.title !== owner.title && !isShared) return schema.title;
     const tags = Object.keys(schema.properties ?? {}).map((name) => onlyValue(node.child(name)?.merged()));
     const tag = [onlyValue(schema), ...tags].find((value) => value !== undefined);
-    return tag === undefined ? (type ? WORDS[type] : "Option") : shown(tag);
+    if (tag !== undefined) return shown(tag);
+    const needed = type === "object" && Array.isArray(schema.required) ? schema.required.slice(0, 3).join(", ") : "";
+    return needed ? `With ${needed}` : type ? WORDS[type] : "Option";
   });
   return labels.map((label, at) =>
     labels.indexOf(label) === labels.lastIndexOf(label) ? label : `${label} ${at + 1}`,

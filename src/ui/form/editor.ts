@@ -105,7 +105,13 @@ export class Editor {
     return typeof title === "string" && title ? title : toLabel(key);
   }
 
-  /** Whether it is one of several kinds of value, such as text or null. */
+  /** Whether an empty control may stand for no value. Any other editor would be gone, or change its kind. */
+  get mayBeAbsent(): boolean {
+    const isListed = own(this.parent?.schema.properties, this.#slot.key) !== undefined;
+    return isListed && !this.isItem && !this.hasChoices;
+  }
+
+  /** @internal Whether it is one of several kinds of value, such as text or null. */
   get hasChoices(): boolean {
     return this.#choices.length > 1;
   }
@@ -130,6 +136,11 @@ export class Editor {
   refuse(message: string): void {
     [this.problem, this.isTouched] = [message, true];
     this.#host.showErrors();
+  }
+
+  /** @internal Shows the value again, in place of input that was refused. */
+  revert(): void {
+    this.#draw(this.value, false);
   }
 
   /** Moves an item to another index of its list. */
@@ -214,8 +225,7 @@ export class Editor {
 
   #describe(value: unknown): void {
     const isOptional = this.parent !== undefined && !this.isRequired && value !== undefined;
-    const isListed = this.isItem || own(this.parent?.schema.properties, this.#slot.key) !== undefined;
-    const canBeEmptied = !this.#type?.needsValue && !this.hasChoices && isListed && !this.isItem;
+    const canBeEmptied = !this.#type?.needsValue && this.mayBeAbsent;
     this.frame.describe({
       pointer: this.pointer,
       label: this.label,

@@ -1,5 +1,6 @@
 import { compileSchema } from "../../schema/compile.js";
 import { copy, type GivenSchema, own } from "../../schema/json.js";
+import type { ValidationError } from "../../schema/messages.js";
 import type { SchemaNode } from "../../schema/node.js";
 import { button, isShortcut, make, newId } from "../dom.js";
 import type { MarkdownPlugin } from "../markdown/editor.js";
@@ -51,7 +52,7 @@ export class Form {
   readonly #cleanUps: unknown[];
   readonly #undo = button("Undo", () => this.undo());
   readonly #redo = button("Redo", () => this.redo());
-  readonly #toggle = button("JSON", () => this.#showRaw(!this.#isRaw));
+  readonly #toggle = button("JSON", () => this.#switch());
   readonly #rawErrors = make("p", { className: "ac-error", id: newId(), "aria-live": "polite" });
   readonly #raw = make("textarea", {
     className: "ac-code",
@@ -70,7 +71,7 @@ export class Form {
     const node = isCompiled ? (schema as SchemaNode) : compileSchema(schema as GivenSchema, { assertFormats: true });
     this.#options = options;
     this.#slot = { key: label, node, isRequired: true };
-    this.#history = new History(value === undefined ? (node.template() ?? {}) : copy(value));
+    this.#history = new History(copy([value, node.template(), {}].find((one) => one !== undefined)));
     const history = this.#history;
     const host: Host = {
       types: [...editors, ...builtInTypes(markdownPlugins)],
@@ -111,11 +112,21 @@ export class Form {
       ? [{ pointer: "", message: this.#rawProblem }]
       : this.#editors().map(({ pointer, problem }) => ({ pointer, message: problem }));
     const problems = typed.filter((error): error is FormError => error.message !== undefined);
-    const found = this.#slot.node
-      .validate(value)
+    const all = this.#slot.node.validate(value);
+    // Libraries add a long pattern to a format, which says the same in words.
+    const isWordy = ({ code, pointer }: ValidationError): boolean =>
+      code === "pattern" && all.some((other) => other.code === "format" && other.pointer === pointer);
+    const found = all
+      .filter((error) => !isWordy(error))
       .filter(({ pointer }) => !problems.some((problem) => problem.pointer === pointer))
       .filter(({ path, pointer, message }) => keepError?.({ pointer, message }, path.reduce(own, value)) ?? true);
-    return [...problems, ...found.map(({ pointer, message }) => ({ pointer, message }))];
+    return [
+      ...problems,
+      ...found.map(({ pointer, message, code }) => ({
+        pointer,
+        message: code === "pattern" && message.length > 60 ? "is not in the right form" : message,
+      })),
+    ];
   }
 
   /** Shows every error, also of fields that were never edited, and puts the focus on the first. True if there is none. */
@@ -154,7 +165,21 @@ export class Form {
     return child ? this.#nearest(pointer, child) : from;
   }
 
+  /** Input that is no value yet would be lost in the other view, and the value before it sent. */
+  #switch(): void {
+    const refused = this.#isRaw ? this.#rawProblem && this.#raw : this.#editors().find(({ problem }) => problem);
+    if (refused) refused.focus();
+    else this.#showRaw(!this.#isRaw);
+  }
+
   #travel(by: number): void {
+    const refused = this.#editors().filter(({ problem }) => problem);
+    if (by < 0 && (refused.length > 0 || this.#rawProblem)) {
+      for (const editor of refused) editor.revert();
+      this.#writeRaw();
+      this.#showErrors();
+      return;
+    }
     if (!this.#history.canMove(by)) return;
     this.#history.move(by);
     this.#refresh(undefined);
@@ -185,7 +210,9 @@ export class Form {
     const lines = this.#isRaw ? errors.map(({ pointer, message }) => `${pointer || this.#root.label} ${message}.`) : [];
     this.#rawErrors.textContent = lines.join("\n");
     this.#raw.ariaInvalid = String(lines.length > 0);
-    this.#undo.ariaDisabled = String(!this.#history.canMove(-1));
+    this.#undo.ariaDisabled = String(
+      !this.#history.canMove(-1) && !this.#rawProblem && !this.#editors().some(({ problem }) => problem),
+    );
     this.#redo.ariaDisabled = String(!this.#history.canMove(1));
   }
 

@@ -123,7 +123,11 @@ export class MarkdownEditor {
 
   /** Puts marks around the selection, or takes them away if they are there. */
   wrap(before: string, after = before, placeholder = "text"): void {
-    const { selectionStart: start, selectionEnd: end } = this.textarea;
+    // A mark beside a space is no mark, and a double click selects the space after a word.
+    const [whole, first] = [this.selection, this.textarea.selectionStart];
+    const start = first + (whole.trim() ? whole.length - whole.trimStart().length : 0);
+    const end = start + (whole.trim() || whole).length;
+    this.textarea.setSelectionRange(start, end);
     const isWrapped = this.value.slice(0, start).endsWith(before) && this.value.slice(end).startsWith(after);
     const inner = this.selection || (isWrapped ? "" : placeholder);
     if (isWrapped) this.textarea.setSelectionRange(start - before.length, end + after.length);

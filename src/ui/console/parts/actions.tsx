@@ -134,9 +134,16 @@ interface ActionProps {
 export function Action({ label, of, kind, confirm, run }: ActionProps): JSX.Element {
   const [isBusy, start] = useTask();
   const [isAsking, setAsking] = useState(false);
+  const button = useRef<HTMLButtonElement>(null);
+  // An action often takes its own button away.
+  useLayoutEffect(() => {
+    const own = button.current!;
+    return () => void (own === document.activeElement && own.closest("main")?.focus({ preventScroll: true }));
+  }, []);
   return (
     <>
       <button
+        ref={button}
         type="button"
         class={kind}
         aria-label={of && `${label} ${of}`}

@@ -40,7 +40,9 @@ export function Activity({ queue }: { queue?: string }): JSX.Element {
               data.spans.map(({ at }) => (Date.parse(at) + data.step) / 1000),
             )
           ) : (
-            <Empty title="No job has ended in this time">The charts come from the finished jobs that are kept.</Empty>
+            <Empty title="Nothing to chart yet">
+              The charts come from the finished jobs that are kept, and show a span once it is over.
+            </Empty>
           )
         }
       </Await>

@@ -1,6 +1,8 @@
 // The form and the Markdown editor of aftercommit/ui, as components.
 import type { JSX, RefObject } from "preact";
 import { useLayoutEffect, useRef, useState } from "preact/hooks";
+import { isObject, type Key } from "../../../schema/json.js";
+import { toPointer } from "../../../schema/pointer.js";
 import { button, make } from "../../dom.js";
 import {
   createForm,
@@ -17,9 +19,20 @@ import type { Schema } from "../types.js";
 const REDACTED = "[redacted]";
 const MARKDOWN_PLUGINS = [tables(), jobLinks()];
 
+const isMark = (value: unknown): boolean => typeof value === "string" && /^\[redacted( \/.*)?\]$/s.test(value);
+
+/** A mark in a list names its place, so that its value follows it when items move. */
+function withPlaces(value: unknown, path: Key[] = []): unknown {
+  if (value === REDACTED) return path.some((key) => typeof key === "number") ? `[redacted ${toPointer(path)}]` : value;
+  if (Array.isArray(value)) return value.map((item, at) => withPlaces(item, [...path, at]));
+  return isObject(value)
+    ? Object.fromEntries(Object.entries(value).map(([key, part]) => [key, withPlaces(part, [...path, key])]))
+    : value;
+}
+
 /** The server puts the stored value back where the mark is left. */
 const HIDDEN: EditorType = {
-  test: (_, value) => value === REDACTED,
+  test: (_, value) => isMark(value),
   create(editor) {
     const replace = button("Replace", () => {
       editor.set(editor.node.template() ?? "", { redraw: true });
@@ -48,8 +61,14 @@ export function SchemaForm({ form, label, schema = {}, value }: FormProps): JSX.
   const [problem, setProblem] = useState("");
   useLayoutEffect(() => {
     const options = {
-      ...{ label, value, editors: [HIDDEN], plugins: [selection(), dragToSort()], markdownPlugins: MARKDOWN_PLUGINS },
-      keepError: (_: unknown, at: unknown) => at !== REDACTED,
+      ...{
+        label,
+        value: withPlaces(value),
+        editors: [HIDDEN],
+        plugins: [selection(), dragToSort()],
+        markdownPlugins: MARKDOWN_PLUGINS,
+      },
+      keepError: (_: unknown, at: unknown) => !isMark(at),
     };
     try {
       form.current = createForm(container.current!, { ...options, schema });

@@ -1,6 +1,7 @@
 import type { JSX } from "preact";
-import { useRef, useState } from "preact/hooks";
+import { useRef } from "preact/hooks";
 import { ApiError, path, read, send, useData } from "../api.js";
+import { Cell, useCell } from "../cell.js";
 import { useMay } from "../session.js";
 import { Dialog } from "./actions.js";
 import { Await, Card, Empty } from "./basics.js";
@@ -11,14 +12,27 @@ interface Stored {
   version: number;
 }
 
+const edited = new Cell<{ queue: string; start: Stored } | undefined>(undefined);
+
+/** It stands above the views, which may drop a runbook's card at any refresh. */
+export function RunbookDialog(): JSX.Element | null {
+  const opened = useCell(edited);
+  const close = (): void => {
+    edited.value = undefined;
+  };
+  return opened ? <Editing {...opened} onClose={close} /> : null;
+}
+
 export function Runbook({ queue }: { queue: string }): JSX.Element | null {
   const may = useMay();
   const target = path`queues/${queue}/runbook`;
   const loaded = useData<Stored>(may("read", "queues") ? target : undefined, 30_000);
-  const [edited, setEdited] = useState<Stored | undefined>(undefined);
+  const open = (): void => {
+    edited.value = { queue, start: loaded.data! };
+  };
   if (!may("read", "queues")) return null;
   const edit = may("admin") && loaded.data && (
-    <button type="button" aria-label={`Edit the runbook of ${queue}`} onClick={() => setEdited(loaded.data)}>
+    <button type="button" aria-label={`Edit the runbook of ${queue}`} onClick={open}>
       Edit
     </button>
   );
@@ -33,22 +47,12 @@ export function Runbook({ queue }: { queue: string }): JSX.Element | null {
           )
         }
       </Await>
-      {edited && <Editing queue={queue} target={target} start={edited} onClose={() => setEdited(undefined)} />}
     </Card>
   );
 }
 
-function Editing({
-  queue,
-  target,
-  start,
-  onClose,
-}: {
-  queue: string;
-  target: string;
-  start: Stored;
-  onClose(): void;
-}): JSX.Element {
+function Editing({ queue, start, onClose }: { queue: string; start: Stored; onClose(): void }): JSX.Element {
+  const target = path`queues/${queue}/runbook`;
   const draft = useRef({ text: start.text, version: start.version });
   const save = async (): Promise<string> => {
     await send("PUT", target, draft.current).catch(async (error: ApiError) => {

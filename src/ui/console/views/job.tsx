@@ -179,10 +179,10 @@ function Timeline({ job }: { job: Job }): JSX.Element {
   type Event = [at: string | undefined, text: string, kind: string];
   const all: Event[] = [
     [createdAt, "Enqueued", "scheduled"],
-    ...errors.map(({ at, attempt }): Event => [at, `Attempt ${attempt} failed`, "dead"]),
     [runAt === createdAt ? undefined : runAt, "Due", "ready"],
     [isWaiting(job) ? undefined : startedAt, `Attempt ${attempt} started`, "running"],
     ...steps.map(({ at, name }): Event => [at, `Step ${name}`, "done"]),
+    ...errors.map(({ at, attempt }): Event => [at, `Attempt ${attempt} failed`, "dead"]),
     [isWaiting(job) ? expiresAt : undefined, "Expires", "blocked"],
   ];
   const events = all.filter(([at]) => at).sort(([a], [b]) => Date.parse(a!) - Date.parse(b!));

@@ -25,7 +25,7 @@ function Search({ queues }: { queues: Queue[] }): JSX.Element {
   const { queue = queues[0]!.name, state, tenant, orderKey, payload, cursor } = place.value.query;
   const query = { state, tenant, orderKey, payload, cursor, brief: true };
   const loaded = useData<{ jobs: Job[]; cursor?: string }>(withQuery(path`queues/${queue}/jobs`, query), 5000);
-  const counted = queues.filter(({ name, counts }) => name === queue && counts);
+  const counted = queues.filter(({ name, counts }) => name === queue && counts && !tenant && !orderKey && !payload);
   const tabOf = (one: (typeof STATES)[number]): JSX.Element => (
     <>
       {capitalised(one)} {counted.length > 0 && <span class="muted">{countIn(counted, one)}</span>}

@@ -71,6 +71,8 @@ export const ARRAY: EditorType = {
       editor.children.at(-1)?.focus();
     });
     const labelMovers = (item: Editor, at: number): void => {
+      // The places of a tuple have their own meanings.
+      if ("prefixItems" in editor.schema || Array.isArray(editor.schema.items)) return;
       if (!movers.has(item)) {
         const mover = (sign: string, by: number) => button(sign, () => item.moveTo(editor.children.indexOf(item) + by));
         movers.set(item, [mover("↑", -1), mover("↓", 1)]);

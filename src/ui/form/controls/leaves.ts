@@ -23,7 +23,7 @@ export const isText = ({ type }: SchemaObject, value: unknown): boolean =>
 
 /** An empty field leaves an optional property out. */
 export const orAbsent = (editor: Editor, text: string): string | undefined =>
-  text === "" && !editor.isRequired && !editor.isItem && !editor.hasChoices ? undefined : text;
+  text === "" && !editor.isRequired && editor.mayBeAbsent ? undefined : text;
 
 function field(
   input: HTMLInputElement | HTMLTextAreaElement,
@@ -39,7 +39,13 @@ function field(
     spellcheck: false,
     autocomplete: "off",
   });
-  input.oninput = () => read(input.value);
+  const isPartial = (): boolean => input.type.startsWith("date") && input.validity.badInput;
+  input.oninput = () => (isPartial() ? editor.refuse("is not complete") : read(input.value));
+  // A date that is half filled in, or emptied after that, has no value and sends no input event.
+  input.onkeyup = () => {
+    if (input.type.startsWith("date") && isPartial() !== Boolean(editor.problem))
+      input.dispatchEvent(new Event("input"));
+  };
   const update = (value: unknown): void => {
     input.value = value === undefined ? "" : write(value);
   };
@@ -52,8 +58,17 @@ const textField = (editor: Editor, input: HTMLInputElement | HTMLTextAreaElement
 /** An <input> would drop line breaks. */
 export const LONG_TEXT: EditorType = {
   test: (schema, value) =>
-    isText(schema, value) && (schema.format === "textarea" || Number(schema.maxLength) > 255 || /\n/.test(`${value}`)),
-  create: (editor) => textField(editor, make("textarea", { rows: 4 })),
+    isText(schema, value) &&
+    (schema.format === "textarea" ||
+      /\n/.test(`${value}`) ||
+      (Number(schema.maxLength) > 255 && !schema["x-sensitive"])),
+  create(editor) {
+    // A textarea gives each line end as a line feed.
+    const lineEnd = String(editor.value).includes("\r\n") ? "\r\n" : "\n";
+    return field(make("textarea", { rows: 4 }), editor, (text) =>
+      editor.set(orAbsent(editor, text.replaceAll("\n", lineEnd))),
+    );
+  },
 };
 
 export const DATE: EditorType = {
@@ -63,6 +78,13 @@ export const DATE: EditorType = {
     (!value || new Date(`${value}`).toJSON()?.slice(0, 10) === value),
   create: (editor) => textField(editor, make("input", { type: "date" })),
 };
+
+/** A schema may ask for fractions of a second, or forbid them. */
+function spelled({ node }: Editor, iso: string): string {
+  return (
+    [iso.replace(".000Z", "Z"), iso, iso.replace(":00.000Z", "Z")].find((one) => node.validate(one).length === 0) ?? iso
+  );
+}
 
 /** It shows the browser's zone, and gives UTC. */
 export const DATE_TIME: EditorType = {
@@ -74,7 +96,7 @@ export const DATE_TIME: EditorType = {
     field(
       make("input", { type: "datetime-local", step: "1" }),
       editor,
-      (text) => editor.set(orAbsent(editor, text && (new Date(text).toJSON() ?? text))),
+      (text) => editor.set(orAbsent(editor, text && spelled(editor, new Date(text).toJSON() ?? text))),
       (value) => {
         const time = new Date(String(value));
         return new Date(+time - time.getTimezoneOffset() * 60_000).toJSON()?.slice(0, 19) ?? "";
@@ -100,7 +122,7 @@ export const NUMERIC: EditorType = {
   create: (editor) =>
     field(make("input", { className: "ac-number", inputMode: "decimal" }), editor, (given) => {
       const text = given.trim();
-      if (text === "" && !editor.isItem && !editor.hasChoices && editor.parent) editor.set(undefined);
+      if (text === "" && editor.mayBeAbsent) editor.set(undefined);
       else if (!NUMBER.test(text)) editor.refuse("must be a number");
       else if (!keepsItsDigits(text)) editor.refuse("is too large to keep all its digits");
       else editor.set(Number(text));
@@ -124,7 +146,7 @@ function select(editor: Editor, options: [value: unknown, text: string][]) {
   let values: unknown[] = [];
   input.onchange = () => editor.set(values[input.selectedIndex], { redraw: true });
   const update = (value: unknown): void => {
-    const mayBeAbsent = !editor.isRequired && !editor.isItem && !editor.hasChoices;
+    const mayBeAbsent = !editor.isRequired && editor.mayBeAbsent;
     const all: typeof options = [
       ...(mayBeAbsent || value === undefined ? [[undefined, "(none)"] as [unknown, string]] : []),
       ...options,
