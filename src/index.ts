@@ -16,6 +16,7 @@ export type { BroadcastMessage, PublishResult } from "./client/publisher.js";
 export type { BlockedKey, QueueInfo } from "./client/queues.js";
 export type { Delivery, ReceiveOptions } from "./client/receiver.js";
 export type { ScheduleInfo } from "./client/schedules.js";
+export type { Shelf } from "./client/shelf.js";
 export type { SubscribeOptions } from "./client/subscriptions.js";
 export type { WorkerInfo } from "./client/workers.js";
 export type { EnqueuedBatch, WorkflowJob } from "./client/workflows.js";

@@ -5,7 +5,7 @@ import type { BatchHandler } from "../model/batch.js";
 import { closedError } from "../model/errors.js";
 import type { EnqueueResult, Stats, Transaction, TransactionLike } from "../model/job.js";
 import { NO_CONTEXT } from "../model/job-context.js";
-import { checkFunction, checkNoOptions, checkOptions } from "../model/options.js";
+import { checkBoolean, checkFunction, checkNoOptions, checkOptions } from "../model/options.js";
 import { type Queue, type QueueArgument, queueName } from "../model/queue.js";
 import type { Duration } from "../model/time.js";
 import type { Topic, TopicArgument } from "../model/topic.js";
@@ -31,6 +31,7 @@ import { type NackOptions, Receipts } from "./receipts.js";
 import { type Delivery, type ReceiveOptions, Receiver } from "./receiver.js";
 import { Results } from "./results.js";
 import { type ScheduleInfo, Schedules } from "./schedules.js";
+import { Shelf } from "./shelf.js";
 import { type SubscribeOptions, Subscriptions } from "./subscriptions.js";
 import { Tenants } from "./tenants.js";
 import { Workers } from "./workers.js";
@@ -280,8 +281,19 @@ export class Client {
     return this.#engine.pending.add(this.#receiver.receive(queue as Queue, options)) as Promise<Delivery<Output>[]>;
   }
 
-  async ack(receipt: string, result?: unknown, options?: never): Promise<void> {
-    await this.#receipts.ack(await this.#receipts.redeem(receipt), result, options);
+  /** The delivery of a receipt once more, in any process, for as long as it is not settled. */
+  redeliver(receipt: string): Promise<Delivery> {
+    return this.#receiver.redeliver(receipt);
+  }
+
+  /** A delivery whose lease has ended can be finished until a sweep takes it back, unless `withinLease` is set. */
+  async ack(receipt: string, result?: unknown, options: { withinLease?: boolean } = {}): Promise<void> {
+    checkOptions(options, ["withinLease"], "ack");
+    const held = await this.#receipts.redeem(
+      receipt,
+      checkBoolean(options.withinLease ?? false, "withinLease") ? "leased" : undefined,
+    );
+    await this.#receipts.ack(held, result, undefined);
   }
 
   async nack(receipt: string, options: NackOptions = {}): Promise<void> {
@@ -321,6 +333,11 @@ export class Client {
     const { pulse, backend } = this.#engine;
     const error = this.#closing ? closedError() : pulse.error;
     return { ok: error === undefined, error, lastCycleAt: pulse.lastCycleAt, wakeups: backend.wakeups() };
+  }
+
+  /** With `ttl`, each value is gone that long after its last write. */
+  shelf<Value = unknown>(name: string, options: { ttl?: Duration } = {}): Shelf<Value> {
+    return new Shelf(this.#engine, name, options);
   }
 
   /** Rejects unless the store answers now, and has tables that this release can use. */

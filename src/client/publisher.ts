@@ -3,6 +3,7 @@ import { andThen, type Eventually, inTurn } from "../async/eventually.js";
 import type { Engine } from "../engine/engine.js";
 import { withHeaders } from "../engine/intake.js";
 import type { Route } from "../engine/subscriptions.js";
+import { decodeHeaders, encodeHeaders } from "../model/codec.js";
 import { applySchema } from "../model/contract.js";
 import { copyOf } from "../model/copy.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
@@ -161,12 +162,20 @@ export class Publisher {
     const options = { ...message, headers: { ...withHeaders({}, headers), [TOPIC_HEADER]: topic.name } };
     const takes = routes.map((route) => route.accepts(payload, headers));
     if (intake.hasHooks && takes.includes(true)) {
-      return inTurn(routes, ({ queue }, at) =>
-        takes[at] ? intake.prepare({ queue, topic, tx }, payload, options) : undefined,
+      return inTurn(routes, ({ queue, headers }, at) =>
+        takes[at]
+          ? intake.prepare({ queue, topic, tx }, payload, { ...options, headers: { ...options.headers, ...headers } })
+          : undefined,
       );
     }
     return andThen(intake.prepareBare({ queue: topic.name, topic }, payload, options), (job) =>
-      routes.map(({ queue }, at) => (takes[at] ? { ...job, queue } : undefined)),
+      routes.map((route, at) => (takes[at] ? copyFor(route, job) : undefined)),
     );
   }
+}
+
+function copyFor({ queue, headers }: Route, job: NewJob): NewJob {
+  return headers
+    ? { ...job, queue, headers: encodeHeaders({ ...decodeHeaders(job.headers), ...headers }) }
+    : { ...job, queue };
 }

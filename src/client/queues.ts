@@ -24,6 +24,7 @@ export interface QueueInfo {
   description: string | undefined;
   /** The JSON Schema of its payloads. It is empty if its schema cannot be exported as one. */
   schema: Record<string, unknown> | undefined;
+  deadLetter: string | undefined;
   paused: Pause;
   fair: boolean;
   /** The limits that apply now, whether defined or set at run time. */
@@ -69,8 +70,39 @@ export class Queues {
       const { policy = DEFAULT_POLICY, rules = rulesOf(policy, {}) } = stored.get(name) ?? {};
       const { pause: paused, fair, limit, tenantLimit, tenantLimits: tenants } = rules;
       const [description, schema] = [policy.description ?? undefined, policy.jsonSchema ?? undefined];
-      return structuredClone({ name, description, schema, paused, fair, limit, tenantLimit, tenants });
+      return structuredClone({
+        name,
+        description,
+        schema,
+        deadLetter: policy.deadLetter ?? undefined,
+        paused,
+        fair,
+        limit,
+        tenantLimit,
+        tenants,
+      });
     });
+  }
+
+  /** Whether `list` would have it. */
+  async has(queue: QueueArgument, options?: never): Promise<boolean> {
+    checkNoOptions(options, "has");
+    const [{ catalog }, name] = [this.#engine, queueName(queue)];
+    await catalog.flush();
+    return (
+      (await catalog.read(name)).version !== 0 ||
+      Object.values((await this.summary(name, { upTo: 1 })).counts).includes(1)
+    );
+  }
+
+  /** Makes its due jobs ready and takes back its lapsed deliveries, as each consumer does once a second. */
+  async sweep(queue: QueueArgument, options?: never): Promise<void> {
+    checkNoOptions(options, "sweep");
+    const [{ catalog, poller, transactions }, name] = [this.#engine, queueName(queue)];
+    transactions.assertOutside("sweep");
+    const active = catalog.consumed.get(name) ?? (await catalog.consume(name));
+    await catalog.read(name);
+    await poller.sweep([active]);
   }
 
   /** Unlike `client.stats`, it costs no more on a queue of millions. */

@@ -36,11 +36,14 @@ export class Receipts {
   }
 
   /** The job of a receipt that another process may have been given. */
-  async redeem(receipt: unknown): Promise<Held> {
+  async redeem(receipt: unknown, need?: "running" | "leased"): Promise<Held> {
     const { id, claim } = this.parse(receipt);
     this.#engine.transactions.assertOutside("Settling a delivery");
     const [job] = await this.#engine.backend.find([id], "full");
-    if (job?.claim !== claim) throw voidReceipt(id);
+    if (job?.claim !== claim || (need === "running" && job.state !== need)) throw voidReceipt(id);
+    // The position of a running job is the end of its lease.
+    if (need === "leased" && job.state === "running" && Number(job.position) <= this.#engine.now())
+      throw voidReceipt(id);
     const queue = this.#engine.catalog.consumed.get(job.queue) ?? (await this.#engine.catalog.consume(job.queue));
     return { queue, job: { ...job, payload: job.payload! } };
   }

@@ -1,9 +1,9 @@
-import { deferred } from "../async/deferred.js";
-import { atMost, nextTurn } from "../async/timers.js";
+import { nextTurn } from "../async/timers.js";
 import type { ActiveQueue } from "../engine/catalog.js";
 import type { Wish } from "../engine/claims.js";
 import type { Engine } from "../engine/engine.js";
 import { expiryError, fieldsOf, type Held, readPayload, refusal } from "../engine/held.js";
+import { spellingIn } from "../model/codec.js";
 import type { JobFields } from "../model/job.js";
 import { checkName } from "../model/names.js";
 import { checkBoolean, checkInteger, checkOptions, checkSignal } from "../model/options.js";
@@ -13,6 +13,7 @@ import { type Duration, parseDuration } from "../model/time.js";
 import type { ClaimedJob } from "../store/store.js";
 import type { NackOptions, Receipts } from "./receipts.js";
 import { checkDefined } from "./scan.js";
+import { Waits } from "./waits.js";
 
 export interface ReceiveOptions {
   /** Default 1, at most 1,000. */
@@ -32,6 +33,8 @@ export interface ReceiveOptions {
 export interface Delivery<Payload = unknown> extends JobFields<Payload> {
   /** Any process can settle the delivery with it, through `client.ack`, `nack` and `extend`. */
   readonly receipt: string;
+  /** As it was enqueued, unless it is just what `JSON.stringify` gives for a value other than text. */
+  readonly jsonText: string | undefined;
   ack(result?: unknown, options?: never): Promise<void>;
   /** Fails the attempt. The queue's retry policy decides what follows. */
   nack(options?: NackOptions): Promise<void>;
@@ -44,12 +47,12 @@ const MAX_BYTES = 16 * 1024 * 1024;
 export class Receiver {
   readonly #engine: Engine;
   readonly #receipts: Receipts;
-  readonly #waits = new Set<() => void>();
-  #closed = false;
+  readonly #waits: Waits<Delivery>;
 
   constructor(engine: Engine, receipts: Receipts) {
     this.#engine = engine;
     this.#receipts = receipts;
+    this.#waits = new Waits(engine.poller);
   }
 
   async receive(source: Queue | string, options: ReceiveOptions): Promise<Delivery[]> {
@@ -62,7 +65,7 @@ export class Receiver {
     checkDefined(options, ["tenant"]);
     const without =
       "tenant" in options ? { everyone: true, tenants: { [checkName(options.tenant, "tenant")]: false } } : undefined;
-    const endsAt = performance.now() + parseDuration(options.wait ?? 0, "wait");
+    const [startedAt, wait] = [performance.now(), parseDuration(options.wait ?? 0, "wait")];
     const stated = options.lease === undefined ? undefined : parseDuration(options.lease, "lease", MIN_LEASE);
     this.#engine.transactions.assertOutside("receive");
     signal?.throwIfAborted();
@@ -71,46 +74,24 @@ export class Receiver {
     const queue = await this.#engine.consume(source);
     const take = (): Promise<Delivery[]> =>
       this.#take(queue, { max, perKey, without, lease: stated ?? queue.policy.lease }, signal);
-    // A sweep brings back lapsed deliveries and due jobs. A busy consumer needs one only now and then.
-    let deliveries = poller.sweptLately(queue) ? await take() : [];
-    if (deliveries.length > 0) return deliveries;
-    await poller.sweep([queue]);
-    deliveries = await take();
-    return deliveries.length > 0 ? deliveries : this.#wait(queue, take, endsAt, signal);
+    const look = async (): Promise<Delivery[]> => {
+      // A sweep brings back lapsed deliveries and due jobs. A busy consumer needs one only now and then.
+      const deliveries = poller.sweptLately(queue) ? await take() : [];
+      if (deliveries.length > 0) return deliveries;
+      await poller.sweep([queue]);
+      return take();
+    };
+    if (wait === 0) return look();
+    return this.#waits.join(queue, options.tenant, { look, take, endsAt: startedAt + wait, signal });
+  }
+
+  async redeliver(receipt: string): Promise<Delivery> {
+    return this.#toDelivery(await this.#receipts.redeem(receipt, "running"), this.#receipts.parse(receipt).lease);
   }
 
   /** Calls that are waiting resolve with no deliveries. */
   close(): void {
-    this.#closed = true;
-    for (const wake of this.#waits) wake();
-  }
-
-  async #wait(
-    queue: ActiveQueue,
-    take: () => Promise<Delivery[]>,
-    endsAt: number,
-    signal?: AbortSignal,
-  ): Promise<Delivery[]> {
-    if (performance.now() >= endsAt) return [];
-    let woken = deferred();
-    const wake = (): void => woken.resolve();
-    const unwatch = this.#engine.poller.watch(queue, wake);
-    this.#waits.add(wake);
-    signal?.addEventListener("abort", wake);
-    try {
-      while (!this.#closed && performance.now() < endsAt) {
-        await atMost(endsAt - performance.now(), woken.promise);
-        woken = deferred();
-        signal?.throwIfAborted();
-        const deliveries = this.#closed ? [] : await take();
-        if (deliveries.length > 0) return deliveries;
-      }
-      return [];
-    } finally {
-      unwatch();
-      this.#waits.delete(wake);
-      signal?.removeEventListener("abort", wake);
-    }
+    this.#waits.close();
   }
 
   async #take(
@@ -162,19 +143,24 @@ export class Receiver {
   }
 
   async #deliver(held: Held, lease: number, now: number): Promise<Delivery | undefined> {
-    const receipts = this.#receipts;
     try {
       if ((held.job.expiresAt ?? Infinity) <= now) throw expiryError(held.job);
-      return {
-        ...fieldsOf(held),
-        payload: await readPayload(held),
-        receipt: receipts.issue(held.job, lease),
-        ack: (result, options) => receipts.ack(held, result, options),
-        nack: (options = {}) => receipts.nack(held, options),
-        extend: (longer = lease) => receipts.extend(held.job, longer),
-      };
+      return await this.#toDelivery(held, lease);
     } catch (error) {
       await this.#engine.settler.settle(held, refusal(error));
     }
+  }
+
+  async #toDelivery(held: Held, lease: number): Promise<Delivery> {
+    const receipts = this.#receipts;
+    return {
+      ...fieldsOf(held),
+      payload: await readPayload(held),
+      jsonText: spellingIn(held.queue.values.open(held.job.payload)),
+      receipt: receipts.issue(held.job, lease),
+      ack: (result, options) => receipts.ack(held, result, options),
+      nack: (options = {}) => receipts.nack(held, options),
+      extend: (longer = lease) => receipts.extend(held.job, longer),
+    };
   }
 }

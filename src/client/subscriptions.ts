@@ -1,5 +1,6 @@
 import type { Engine } from "../engine/engine.js";
 import type { Subscription } from "../engine/subscriptions.js";
+import { decodeHeaders, encodeHeaders } from "../model/codec.js";
 import { compileFilter, FILTER_SCOPES, type Filter, type FilterScope } from "../model/filter.js";
 import { checkChoice, checkNoOptions, checkOptions } from "../model/options.js";
 import { isDefinition, type QueueArgument, queueName } from "../model/queue.js";
@@ -10,6 +11,8 @@ export interface SubscribeOptions {
   filter?: Filter;
   /** What the filter reads. Default "payload". */
   scope?: FilterScope;
+  /** Added to each job that it makes. They win over the message's. */
+  headers?: Record<string, string>;
 }
 
 /** `client.subscriptions`. A topic or pattern and a queue name one subscription. */
@@ -51,8 +54,9 @@ export class Subscriptions {
 }
 
 export function toSubscription(topic: unknown, queue: unknown, options: SubscribeOptions): Subscription {
-  checkOptions(options, ["filter", "scope"], "subscribe");
-  const names = { topic: topicPattern(topic), queue: queueName(queue) };
+  checkOptions(options, ["filter", "scope", "headers"], "subscribe");
+  const headers = options.headers === undefined ? undefined : decodeHeaders(encodeHeaders(options.headers));
+  const names = { topic: topicPattern(topic), queue: queueName(queue), ...(headers && { headers }) };
   const { filter, scope = "payload" } = options;
   checkChoice(scope, "scope", FILTER_SCOPES);
   if (filter === undefined) return names;

@@ -1,5 +1,6 @@
 import { currentContext } from "../async/ambient.js";
 import { andThen, type Eventually, inTurn } from "../async/eventually.js";
+import { withSpelling } from "../model/codec.js";
 import { applySchema } from "../model/contract.js";
 import { copyOf } from "../model/copy.js";
 import { messageOf } from "../model/errors.js";
@@ -109,7 +110,10 @@ export class Intake {
   // The store keeps what was sent. A schema's output may not be JSON, so each consumer works it out again.
   #check(to: Destination, payload: unknown, options: JobOptions, earlier: number[] | undefined): Eventually<NewJob> {
     const { queue, definition, topic } = to;
-    const job = toNewJob(queue, this.#context.values.encode(payload, "payload", queue), options, earlier);
+    const { values } = this.#context;
+    const plain = values.plain(payload, "payload");
+    const text = options.jsonText === undefined ? plain : withSpelling(plain, options.jsonText);
+    const job = toNewJob(queue, values.seal(text, queue), options, earlier);
     // A publisher cannot know which other topics share a queue.
     if (topic && job.dedup) job.dedup.key = `${topic.name} ${job.dedup.key}`;
     const schema = (topic ?? definition)?.schema;

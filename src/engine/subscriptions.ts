@@ -1,6 +1,7 @@
 import { Batcher } from "../async/batcher.js";
 import { andThen, type Eventually } from "../async/eventually.js";
 import { compileFilter, type Filter, type FilterScope } from "../model/filter.js";
+import { forFilter } from "../model/header-types.js";
 import type { TransactionLike } from "../model/job.js";
 import { matches } from "../model/patterns.js";
 import type { Context } from "./context.js";
@@ -11,10 +12,12 @@ export interface Subscription {
   queue: string;
   filter?: Filter;
   scope?: FilterScope;
+  headers?: Record<string, string>;
 }
 
 export interface Route {
   queue: string;
+  headers: Record<string, string> | undefined;
   accepts(payload: unknown, headers: unknown): boolean;
 }
 
@@ -72,7 +75,7 @@ export class SubscriptionBook {
   }
 }
 
-function toRoute({ queue, filter, scope = "payload" }: Subscription): Route {
+function toRoute({ queue, filter, scope = "payload", headers }: Subscription): Route {
   const test = compileFilter(filter ?? {}, scope);
-  return { queue, accepts: (payload, headers) => test(scope === "payload" ? payload : headers) };
+  return { queue, headers, accepts: (payload, own) => test(scope === "payload" ? payload : forFilter(own)) };
 }

@@ -38,9 +38,13 @@ export class Values {
   }
 
   decode(stored: string): unknown {
+    return decodeValue(this.open(stored));
+  }
+
+  open(stored: string): string {
     let text = stored;
     while (text[0] === CODED) text = this.#unseal(text);
-    return decodeValue(text);
+    return text;
   }
 
   /** One damaged row must not hide a whole page, so text that cannot be decoded is given as it is. */

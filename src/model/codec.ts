@@ -7,6 +7,8 @@ const MAX_HEADER_BYTES = 64 * 1024;
 
 // No JSON text starts with this letter, so bytes and JSON share one text column.
 const BYTES_MARK = "b";
+/** Before JSON as its sender spelled it, in quotes. Of JSON texts only "true" starts with this letter. */
+const SPELLED_MARK = 't"';
 
 /**
  * The stored text of a payload, result or progress value. It holds no control character and no lone
@@ -25,7 +27,22 @@ export function encodeValue(value: unknown, field: string, maxBytes: number): st
 }
 
 export function decodeValue(text: string): unknown {
-  return text[0] === BYTES_MARK ? Buffer.from(text.slice(1), "base64") : JSON.parse(text);
+  return text[0] === BYTES_MARK ? Buffer.from(text.slice(1), "base64") : JSON.parse(spellingIn(text) ?? text);
+}
+
+/** `encoded` is what `encodeValue` gave. A spelling of any other value, as after a plugin's change, is dropped. */
+export function withSpelling(encoded: string, spelling: unknown): string {
+  if (spelling === encoded && encoded[0] !== '"') return encoded;
+  try {
+    if (typeof spelling !== "string") throw new TypeError();
+    return JSON.stringify(JSON.parse(spelling)) === encoded ? `t${JSON.stringify(spelling)}` : encoded;
+  } catch {
+    throw invalidOption("jsonText", "the JSON text of the payload", spelling);
+  }
+}
+
+export function spellingIn(text: string): string | undefined {
+  return text.startsWith(SPELLED_MARK) ? JSON.parse(text.slice(1)) : undefined;
 }
 
 export function encodeHeaders(headers: unknown): string {

@@ -22,10 +22,12 @@ export interface JobOptions {
   after?: readonly string[];
   /** If one of them is dead, cancelled or deleted: become `dead` too (default), or run all the same. */
   ifParentFails?: "fail" | "run";
+  /** The JSON that the payload was read from. It is stored in the payload's place, and a delivery gives it back. */
+  jsonText?: string;
 }
 
 /** The options of a job that is stored together with another write. */
-export type FollowUpOptions = Omit<JobOptions, "dedup" | "after" | "ifParentFails">;
+export type FollowUpOptions = Omit<JobOptions, "dedup" | "after" | "ifParentFails" | "jsonText">;
 
 export interface DedupOptions {
   /** It applies within one queue and tenant. */
@@ -48,4 +50,4 @@ export const FOLLOW_UP_OPTIONS = [
   "cost",
 ];
 
-export const JOB_OPTIONS = [...FOLLOW_UP_OPTIONS, "dedup", "after", "ifParentFails"];
+export const JOB_OPTIONS = [...FOLLOW_UP_OPTIONS, "dedup", "after", "ifParentFails", "jsonText"];

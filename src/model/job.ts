@@ -110,6 +110,8 @@ export interface JobTransactionOptions {
 
 /** What a handler receives. */
 export interface Job<Payload = unknown> extends JobFields<Payload>, JobLinks {
+  /** As it was enqueued, unless it is just what `JSON.stringify` gives for a value other than text. */
+  readonly jsonText: string | undefined;
   /** Aborts on timeout, lost lease, cancellation and shutdown. The reason's `code` says which. */
   readonly signal: AbortSignal;
   /** Commits the function's writes and "done" as one. The function's value is the job's result. */

@@ -34,8 +34,8 @@ export interface QueueOptions<Input = unknown, Output = Input> {
   inactivityTimeout?: Duration;
   /** How long finished jobs are kept: one value, or one for each final state. */
   retention?: Retention | Partial<Record<FinalState, Retention>>;
-  /** The queue that gets a copy of each job that dies. */
-  deadLetter?: QueueArgument;
+  /** The queue that gets a copy of each job that dies. Null takes a stored one away. */
+  deadLetter?: QueueArgument | null;
   /** Called after a job's death is stored, in the process that stored it. */
   onDead?(job: JobFields<NoInfer<Input>>, error: AttemptError): unknown;
   /** Whether a dead job blocks the later jobs of its order key (default), or is skipped. */
@@ -138,7 +138,7 @@ function statedPolicy(name: string, options: QueueOptions): Partial<Policy> {
   }
   if (retention !== undefined) policy.retention = parseRetention(retention);
   if (deadLetter !== undefined) {
-    policy.deadLetter = queueName(deadLetter, "deadLetter");
+    policy.deadLetter = deadLetter === null ? null : queueName(deadLetter, "deadLetter");
     if (policy.deadLetter === name) throw invalidOption("deadLetter", "another queue", name);
   }
   if (options.carryTrace !== undefined) policy.carryTrace = checkBoolean(options.carryTrace, "carryTrace");

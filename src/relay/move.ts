@@ -35,6 +35,7 @@ export async function move(options: MoveOptions): Promise<MoveReport> {
     const queues = await copyRecords(source, target, "queue");
     await copyRecords(source, target, "topic");
     await copyRecords(source, target, "runbook");
+    await copyRecords(source, target, "shelf");
     const tenants = await copyRecords(source, target, "tenant");
     const subscriptions = await copySubscriptions(source, target);
     await parkSchedules(source);

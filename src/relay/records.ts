@@ -10,7 +10,7 @@ const PARKED = "schedule ";
 export async function copyRecords(
   source: Backend,
   target: Backend,
-  kind: "queue" | "topic" | "tenant" | "cursor" | "runbook",
+  kind: "queue" | "topic" | "tenant" | "cursor" | "runbook" | "shelf",
 ): Promise<number> {
   let count = 0;
   for (const { name, value } of await source.readRecords(kind)) {

@@ -1,4 +1,3 @@
-import { messageOf } from "../model/errors.js";
 import { statusOf } from "./http/problem.js";
 import type { Call, Route } from "./route.js";
 
@@ -27,19 +26,14 @@ export function isRecorded({ method, role, isHarmless }: Route, { request }: Cal
 
 /** A refusal has changed nothing. Any other failure may have done part of the work, and is recorded. */
 export async function recording(route: Route, call: Call): Promise<unknown> {
-  const { site, client, caller, params, input } = call;
+  const { site, caller, params, input } = call;
   const given = Object.entries(input).map(([name, value]) => [name, CONTENTS.includes(name) ? "…" : brief(value)]);
-  const record = async (outcome: object): Promise<void> => {
-    site.shared.clear();
-    const entry = {
+  const record = (outcome: object): Promise<void> =>
+    site.record({
       user: caller.name,
       action: route.name,
       details: { ...Object.fromEntries(given), ...params, ...outcome },
-    };
-    await client.audit.add(entry).catch((error) => {
-      site.settings.logger.error(`The audit record lacks ${JSON.stringify(entry)}: ${messageOf(error)}`, { error });
     });
-  };
   try {
     const result = await route.handle(call);
     const { count } = Object(result);

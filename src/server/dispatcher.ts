@@ -40,6 +40,10 @@ export class Dispatcher {
     this.#sites = new Map([...settings.clients.keys()].map((name) => [name, new Site(name, settings, this.#polls)]));
   }
 
+  get sites(): Site[] {
+    return [...this.#sites.values()];
+  }
+
   /** It never rejects. */
   async answer(request: Incoming): Promise<Reply> {
     try {

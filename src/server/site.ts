@@ -1,6 +1,8 @@
 import type { Cache } from "../cache/cache.js";
+import type { AuditEntry } from "../client/audit.js";
 import type { Client } from "../client/client.js";
 import type { QueueInfo } from "../client/queues.js";
+import { messageOf } from "../model/errors.js";
 import type { Queue } from "../model/queue.js";
 import type { Topic } from "../model/topic.js";
 import { Census } from "./census.js";
@@ -43,6 +45,14 @@ export class Site {
   /** Whoever has made a queue's first job expects to find the queue. */
   noteJobIn(queue: string): void {
     if (!this.#listed.has(queue)) this.shared.forget("queues");
+  }
+
+  /** Follows an operator's change. The change stands even if the store refuses the entry. */
+  async record(entry: Omit<AuditEntry, "at">): Promise<void> {
+    this.shared.clear();
+    await this.client.audit.add(entry).catch((error) => {
+      this.settings.logger.error(`The audit record lacks ${JSON.stringify(entry)}: ${messageOf(error)}`, { error });
+    });
   }
 
   /** For a producer: with the stored contract, as of a second ago at most. */

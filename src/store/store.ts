@@ -469,7 +469,9 @@ export type RecordKind =
   | "load"
   | "tracked"
   | "runbook"
-  | "audit";
+  | "audit"
+  | "shelf"
+  | "passing";
 
 export interface StoredRecord {
   name: string;

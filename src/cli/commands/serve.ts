@@ -15,6 +15,10 @@ interface Options
   extends GlobalOptions,
     Pick<ServeOptions, "port" | "host" | "hosts" | "basePath" | "maxBodyBytes" | "maxPolls"> {
   namespace?: Record<string, string>;
+  awsPort?: number;
+  awsAnyKey?: boolean;
+  awsUrl?: string;
+  webhookHosts?: string[];
   tlsCert?: string;
   tlsKey?: string;
   grace?: Duration;
@@ -29,6 +33,10 @@ export function addServe(program: Command): void {
     .option("--hosts <names>", "the names by which it is reached, beside localhost and addresses", commaList)
     .option("--base-path <path>", "such as /queues, behind a proxy")
     .addOption(pairsOption("--namespace <name=url>", "another store. It can be repeated"))
+    .option("--aws-port <n>", "also speak SQS and SNS, on this port", integer)
+    .option("--aws-any-key", "for development, on loopback only: accept every AWS key unchecked")
+    .option("--aws-url <url>", "where webhooks' receivers reach that port")
+    .option("--webhook-hosts <names>", "the hosts that SNS may deliver to (default: none)", commaList)
     .option("--tls-cert <file>")
     .option("--tls-key <file>")
     .option("--max-body-bytes <n>", "default: 8 MiB", integer)
@@ -55,8 +63,9 @@ export function addServe(program: Command): void {
       for (const one of opened)
         for (const definition of settings.discovery?.contracts ?? []) await one.contracts.save(definition);
       const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
-      const { url, signInUrl, close } = await serve(client, { ...settings, namespaces });
-      print(options, { url, signInUrl }, () => `Serving on ${url}${signInUrl ? `\nSign in: ${signInUrl}` : ""}`);
+      const { url, signInUrl, awsUrl, close } = await serve(client, { ...settings, namespaces });
+      const lines = [`Serving on ${url}`, awsUrl && `SQS and SNS on ${awsUrl}`, signInUrl && `Sign in: ${signInUrl}`];
+      print(options, { url, awsUrl, signInUrl }, () => lines.filter(Boolean).join("\n"));
       await signal;
       notice("Stopping.");
       await close({ grace });
@@ -91,9 +100,24 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
       ...(files.ca !== undefined && { ca: read("ca"), requestCert: true }),
     },
     authenticate: (await project.load(["server", "authenticate"], authenticate)) as ServeOptions["authenticate"],
+    aws: awsOf(configured.aws, options),
     discovery: await loadDiscovery(project),
     logger: project.config.logger,
   };
+}
+
+function awsOf(
+  configured: ServeOptions["aws"],
+  { awsPort, awsAnyKey, awsUrl, webhookHosts }: Options,
+): ServeOptions["aws"] {
+  const port = awsPort ?? configured?.port;
+  if (port === undefined) {
+    if (awsAnyKey || awsUrl || webhookHosts) throw misuse("The flags for SQS and SNS need --aws-port.");
+    return undefined;
+  }
+  const webhooks = { ...configured?.webhooks, ...(webhookHosts && { hosts: webhookHosts }) };
+  const keys = process.env.AFTERCOMMIT_AWS_KEYS || configured?.keys;
+  return { port, keys, anyKey: awsAnyKey, url: awsUrl ?? configured?.url, webhooks };
 }
 
 function readPem(name: string, file: string): Buffer {

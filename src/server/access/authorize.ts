@@ -11,8 +11,8 @@ const forbidden = (caller: Caller, problem: string): Problem =>
 export function admit(
   caller: Caller,
   namespace: string,
-  { role, serves }: Route,
-  { queue, topic }: Call["params"],
+  { role, serves }: Pick<Route, "role" | "serves">,
+  { queue, topic }: Partial<Call["params"]>,
 ): void {
   if (!caller.mayEnter(namespace)) throw forbidden(caller, `may not use the namespace ${describe(namespace)}`);
   if (role !== null && !caller.has(role)) throw forbidden(caller, `lacks the role ${role}`);

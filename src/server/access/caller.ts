@@ -19,6 +19,8 @@ export interface Grant {
 
 export interface Credential extends Grant {
   token: string;
+  /** For SQS and SNS clients, whose secret key is then the token. */
+  accessKeyId?: string;
 }
 
 const LIMITS = ["queues", "tenant", "namespaces"] as const;

@@ -20,7 +20,7 @@ export class Tokens {
     for (const [at, credential] of credentials.entries()) {
       const field = `credentials[${at}]`;
       if (!isRecord(credential)) throw refusal(field, "must be an object with a name, a token and roles");
-      const { token, ...grant } = credential as unknown as Credential;
+      const { token, accessKeyId: _, ...grant } = credential as unknown as Credential;
       this.#add(token, `${field}.token`, new Caller(grant, field));
     }
   }

@@ -39,6 +39,7 @@ const QUEUE = record(
   { name: NAME, paused: PAUSE, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT, tenants: mapOf(LIMIT) },
   {
     description: TEXT,
+    deadLetter: NAME,
     schema: CONTRACT.schema,
     counts: described(
       record(Object.fromEntries(JOB_STATES.map((state) => [state, INTEGER]))),

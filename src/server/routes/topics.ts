@@ -1,9 +1,13 @@
 import type { SubscribeOptions } from "../../client/subscriptions.js";
 import { FILTER_SCOPES } from "../../model/filter.js";
+import { JOB_STATES } from "../../model/job.js";
 import { defineTopic, type TopicOptions } from "../../model/topic.js";
+import { Concealer } from "../conceal.js";
 import { Problem } from "../http/problem.js";
-import { route } from "../route.js";
-import { CONTRACT, described, listOf, NAME, OBJECT, PROBLEMS, record } from "./shapes.js";
+import { publications } from "../publications.js";
+import { EVERYONE, route } from "../route.js";
+import { fewAtOnce } from "./queues.js";
+import { CONTRACT, described, ERROR, ID, INTEGER, listOf, NAME, OBJECT, PROBLEMS, record } from "./shapes.js";
 
 const OPERATING = { method: "PUT", role: "admin", serves: ["queues"] } as const;
 const FILTERING = {
@@ -30,6 +34,39 @@ export const TOPICS = [
           kind === "topic" && caller.mayUse(topic.name) ? [topic] : [],
         ),
         subscriptions: subscriptions.filter(({ topic, queue }) => caller.mayUse(topic) && caller.mayUse(queue)),
+      };
+    },
+  }),
+  route({
+    name: "getDeliveries",
+    method: "GET",
+    path: "/api/topics/{topic}/messages/{name}",
+    summary: "Say what has become of a message that was published through SNS, by its MessageId, for 24 hours",
+    role: "read",
+    serves: EVERYONE,
+    reply: record({
+      deliveries: listOf(
+        record(
+          { queue: NAME, id: ID, state: { enum: [...JOB_STATES, "deleted"] } },
+          { attempt: INTEGER, error: ERROR },
+        ),
+      ),
+    }),
+    async handle({ client, caller, params }) {
+      const { topic, tenant, jobs = [] } = (await publications(client).get(params.name)) ?? {};
+      if (topic !== params.topic || !caller.maySee({ queue: topic, tenant }))
+        throw new Problem("NOT_FOUND", "No such message is known.");
+      const concealer = new Concealer(client);
+      const stateOf = async ({ queue, id }: { queue: string; id: string }): Promise<object> => {
+        const found = await client.jobs.get(id);
+        const job = found && (await concealer.job(found));
+        return { queue, id, state: job?.state ?? "deleted", attempt: job?.attempt, error: job?.errors.at(-1) };
+      };
+      return {
+        deliveries: await fewAtOnce(
+          jobs.filter(({ queue }) => caller.mayUse(queue)),
+          stateOf,
+        ),
       };
     },
   }),

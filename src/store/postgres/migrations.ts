@@ -148,6 +148,7 @@ create table ${names.record} (
   lanes boolean not null,
   primary key (kind, name)
 );
+create index ${names.local("record_expiry")} on ${names.record} (kind, expires_at) where expires_at is not null;
 
 create table ${names.qualified("cache_entry")} (
   since bigint not null,

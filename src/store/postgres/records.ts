@@ -46,7 +46,7 @@ export async function writeRecord(db: Database, write: RecordWrite): Promise<boo
     `with clock as (select ${NOW} as now), expired as (
       delete from ${record} where (kind, name) in (
         select kind, name from ${record} where kind = $2 and name <> $3 and expires_at <= (select now from clock)
-        limit 100 for update skip locked)
+        order by expires_at limit 100 for update skip locked)
     ), written as (${changes})
     select ${jobs.length > 0 ? enqueueColumns(db, params, jobs, true) : ""} from written`,
     params.values,

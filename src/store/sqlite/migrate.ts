@@ -111,6 +111,7 @@ create table ${names.record} (
   lanes integer not null,
   primary key (kind, name)
 );
+create index ${names.quoted("record_expiry")} on ${names.record} (kind, expires_at) where expires_at is not null;
 
 create table ${names.quoted("cache_entry")} (
   namespace text not null,
