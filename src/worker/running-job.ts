@@ -1,6 +1,6 @@
 import { destinationOf } from "../engine/intake.js";
 import { readParents } from "../engine/resolver.js";
-import { decodeHeaders } from "../model/codec.js";
+import { decodeHeaders, spellingIn } from "../model/codec.js";
 import { AftercommitError } from "../model/errors.js";
 import type { Job } from "../model/job.js";
 import { contextOf, type JobContext, NO_CONTEXT } from "../model/job-context.js";
@@ -38,6 +38,11 @@ export class RunningJob implements Job {
     this.topic = this.headers[TOPIC_HEADER];
     this.context = job.headers === null && job.tenant === null ? NO_CONTEXT : contextOf(this.tenant, this.headers);
     this.#attempt = attempt;
+  }
+
+  get jsonText(): string | undefined {
+    const { engine, job } = this.#attempt;
+    return spellingIn(engine.values.open(job.payload));
   }
 
   get signal(): AbortSignal {

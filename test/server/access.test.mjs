@@ -2,6 +2,7 @@
 import { defineQueue, withContext } from "aftercommit";
 import { openCache } from "aftercommit/cache";
 import { trackChanges } from "aftercommit/changes";
+import { publications } from "../../dist/server/publications.js";
 import { bury, test } from "../support/server.mjs";
 import { expect } from "../support/test.mjs";
 
@@ -62,6 +63,7 @@ async function seed(client) {
   await client.enqueueMany(queue, [job, job, { ...job, delay: "1h" }]);
   const [{ receipt }] = await client.receive("victims");
   await client.subscribe("victim.topic", "victims");
+  await publications(client).set("rows", { topic: "victim.topic", tenant, jobs: [{ queue: "victims", id }] });
   await client.schedule("victim-schedule", { queue: "victims", every: "1h", payload: "x", tenants: [tenant] });
   await trackChanges(client, { rows: { columns: ["value"] } });
   await withContext({ tenant }, () =>
@@ -124,7 +126,7 @@ test("each route refuses a missing token, a wrong role, another tenant, other qu
     const [stranger, elsewhere] = [await send("other-tenant"), await send("other-queues")];
     const refusal = /\{(id|receipt)\}/.test(path) ? 404 : 403;
     expect([stranger.status, elsewhere.status], name).toEqual([
-      LISTS_FOR_A_TENANT.includes(name) ? 200 : refusal,
+      LISTS_FOR_A_TENANT.includes(name) ? 200 : name === "getDeliveries" ? 404 : refusal,
       LISTS_FOR_QUEUES.includes(name) ? 200 : refusal,
     ]);
     if (stranger.status === 200) expect(stranger.text, name).not.toMatch(/victim\b|counts"?:\{"sched/);

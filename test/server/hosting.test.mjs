@@ -1,4 +1,3 @@
-import { execFileSync } from "node:child_process";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { request as httpsRequest } from "node:https";
@@ -7,7 +6,7 @@ import { join } from "node:path";
 import { createHandler, serve } from "aftercommit/server";
 import express from "express";
 import { test as cliTest } from "../support/cli.mjs";
-import { apiOf, call, TOKEN, test } from "../support/server.mjs";
+import { apiOf, call, selfSigned, TOKEN, test } from "../support/server.mjs";
 import { errorOf, expect, take } from "../support/test.mjs";
 
 const statusOf = async (reply) => (await reply).status;
@@ -171,21 +170,7 @@ cliTest("serve binds to loopback, prints a link with a token of its own, and sto
 });
 
 cliTest("serve takes TLS, credentials, namespaces and contracts from the configuration", async ({ cli, folder }) => {
-  const subject = [
-    "-subj",
-    "/CN=test",
-    "-addext",
-    "subjectAltName=IP:127.0.0.1",
-    "-keyout",
-    "key.pem",
-    "-out",
-    "cert.pem",
-  ];
-  execFileSync(
-    "openssl",
-    ["req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", ...subject],
-    { cwd: folder, stdio: "pipe" },
-  );
+  selfSigned(folder);
   const server = {
     tls: { cert: "cert.pem", key: "key.pem", ca: "cert.pem" },
     // biome-ignore lint/suspicious/noTemplateCurlyInString: the configuration reads the variable.

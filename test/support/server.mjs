@@ -1,4 +1,7 @@
+import { execFileSync } from "node:child_process";
+import { readFileSync } from "node:fs";
 import { request as httpRequest } from "node:http";
+import { join } from "node:path";
 import { compileSchema } from "aftercommit/schema";
 import { serve } from "aftercommit/server";
 import { Router } from "../../dist/server/http/router.js";
@@ -56,6 +59,14 @@ export function apiOf(server) {
   };
   api.get = (path, options) => api.ok("GET", path, undefined, options);
   return Object.assign(api, { server });
+}
+
+/** Writes cert.pem and key.pem for 127.0.0.1, and gives them. */
+export function selfSigned(folder) {
+  const key = "-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem";
+  const cert = "-subj /CN=test -addext subjectAltName=IP:127.0.0.1 -out cert.pem";
+  execFileSync("openssl", `req -x509 ${key} ${cert}`.split(" "), { cwd: folder, stdio: "pipe" });
+  return { cert: readFileSync(join(folder, "cert.pem")), key: readFileSync(join(folder, "key.pem")) };
 }
 
 export const test = base.extend({
