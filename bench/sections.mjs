@@ -5,7 +5,7 @@ import { FAMILIES } from "./measures/family.mjs";
 import { WAYS } from "./measures/fan-out.mjs";
 import { SHAPES } from "./measures/flow.mjs";
 import { schema } from "./schema-section.mjs";
-import { http, tabs, views } from "./server-sections.mjs";
+import { http, polls, sqs, tabs, views } from "./server-sections.mjs";
 import { against, printTable, whole } from "./tables.mjs";
 
 export const SECTIONS = {
@@ -26,6 +26,8 @@ export const SECTIONS = {
   http,
   views,
   tabs,
+  sqs,
+  polls,
   snapshot,
   backlog,
   idle,

@@ -84,3 +84,34 @@ export async function tabs(runner) {
     ]),
   );
 }
+
+export async function sqs(runner) {
+  const stores = ["sqlite", "postgres", "redis"];
+  const run = (store, server) => ({ store, steps: [["sqs-loop", { server, loops: 10 }]] });
+  const results = await runner.medians({
+    "Canned replies": run("sqlite", "canned"),
+    ...Object.fromEntries(stores.map((store) => [store, run(store, "aftercommit")])),
+  });
+  const shareOf = (name) => against((100 * results[name].rate) / results["Canned replies"]?.rate, { least: 60 }, "%");
+  printTable(
+    "Send, receive and delete",
+    ["Messages a second", "Share"],
+    Object.keys(results).map((name) => [name, whole(results[name].rate), stores.includes(name) ? shareOf(name) : ""]),
+  );
+}
+
+export async function polls(runner) {
+  const [stores, counts] = [
+    ["sqlite", "postgres"],
+    [1, 1000],
+  ];
+  const cases = stores.flatMap((store) =>
+    counts.map((polls) => [`${store}, ${polls}`, { store, steps: [["sqs-polls", { polls }]] }]),
+  );
+  const results = await runner.medians(Object.fromEntries(cases), 1);
+  printTable(
+    "Queries a second",
+    ["1 long poll", "1,000 long polls"],
+    stores.map((store) => [store, ...counts.map((polls) => results[`${store}, ${polls}`]?.rate.toFixed(1))]),
+  );
+}
