@@ -10,20 +10,20 @@ const SQL_ONLY = ["test/{adapters,changes}/*", "**/{transactions,job-transaction
 
 // These ask nothing of a server, of another shard or of a pooler that the others do not. SQLite always runs them.
 const unlessFull = (names, folder = "conformance") =>
-  process.env.AFTERCOMMIT_FULL ? [] : [`test/${folder}/{${names}}.test.mjs`];
+  process.env.AFTERCOMMIT_FULL ? [] : names.split(",").map((name) => `test/${folder}/${name}.test.mjs`);
 const NOT_SERVED = unlessFull("cli,context,explain,pauses,plugins,retries,sharing,telemetry,worker");
 // PostgreSQL runs these for all servers.
 const NOT_REPEATED = [...NOT_SERVED, ...unlessFull("batches,outbox,schedules,steps")];
 const NOT_SHARDED = [
   ...NOT_REPEATED,
-  ...unlessFull("contracts,leases,limits,operating"),
+  ...unlessFull("contracts,crash,flow-processes,leases,limits,operating"),
   ...unlessFull("entries,sharing", "cache"),
 ];
 const NOT_POOLED = [
   ...NOT_SHARDED,
   ...unlessFull("transactions", "cache"),
   ...unlessFull("model,reading,recording", "changes"),
-  ...unlessFull("crash,dedup,enqueue,flow-processes,model,order,parents,payloads,topics"),
+  ...unlessFull("aws,dedup,enqueue,model,order,parents,payloads,topics"),
 ];
 
 export default defineConfig({

@@ -17,9 +17,14 @@ interface Line {
   /** What the next claim may find. It is "unknown" before the first, and after one that brought jobs or failed. */
   state: "unknown" | "hinted" | "empty";
   claims: number;
+  /** Until a claim finds nothing, and again once one finds jobs. */
+  isFlowing: boolean;
   /** It watches from its first empty claim on, since watching starts with a sweep. */
   unwatch: (() => void) | undefined;
 }
+
+/** While jobs flow, so many newcomers may claim at once. In turn, each would wait for the others' round trips. */
+const MOST_CLAIMS = 8;
 
 /** Calls that wait on one queue stand in line, and only the first asks the store. So many cost no more than one. */
 export class Waits<Item> {
@@ -45,7 +50,8 @@ export class Waits<Item> {
       for (let hasAsked = false; ; ) {
         signal?.throwIfAborted();
         const isOver = this.#isClosed || performance.now() >= endsAt;
-        const isTurn = line.state !== "empty" && first(line) === wake;
+        const mayPass = !hasAsked && line.isFlowing && line.claims < MOST_CLAIMS;
+        const isTurn = mayPass || (line.state !== "empty" && first(line) === wake);
         // Even the shortest wait must not miss a job that was there before it.
         const isLastChance = !this.#isClosed && !hasAsked && (line.state !== "empty" || line.claims > 0);
         if (isOver ? isLastChance : isTurn) {
@@ -81,7 +87,8 @@ export class Waits<Item> {
     line.claims++;
     try {
       const items = await claim();
-      if (items.length > 0) line.state = "unknown";
+      line.isFlowing = items.length > 0;
+      if (line.isFlowing) line.state = "unknown";
       return items;
     } catch (error) {
       line.state = "unknown";
@@ -95,7 +102,7 @@ export class Waits<Item> {
     const lines = this.#lines.get(queue) ?? this.#lines.set(queue, new Map()).get(queue)!;
     const known = lines.get(tenant);
     if (known) return known;
-    const line: Line = { wakes: new Set(), state: "unknown", claims: 0, unwatch: undefined };
+    const line: Line = { wakes: new Set(), state: "unknown", claims: 0, isFlowing: true, unwatch: undefined };
     lines.set(tenant, line);
     return line;
   }

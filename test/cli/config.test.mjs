@@ -14,7 +14,7 @@ import { errorOf, expect } from "../support/test.mjs";
 
 const own = { env: { AFTERCOMMIT_STORE: undefined } };
 
-test.concurrent.for(["ts", "js", "yaml", "json"])(
+test.concurrent.for(["ts", "yaml", ...(process.env.AFTERCOMMIT_FULL ? ["js", "json"] : [])])(
   "init --format %s writes a start that work runs",
   async (format, { cli, expect }) => {
     expect((await cli("init", "--format", format)).status).toBe(0);
