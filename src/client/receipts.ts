@@ -1,3 +1,4 @@
+import { Batcher } from "../async/batcher.js";
 import { retryDelay, sleep } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import type { Held } from "../engine/held.js";
@@ -5,7 +6,7 @@ import { AftercommitError } from "../model/errors.js";
 import { checkNoOptions, checkOptions, describe } from "../model/options.js";
 import { MIN_LEASE } from "../model/policy.js";
 import { type Duration, parseDuration } from "../model/time.js";
-import type { Fence } from "../store/store.js";
+import type { Fence, StoredJob } from "../store/store.js";
 
 export interface NackOptions {
   /** Stored as the attempt's error. A `PermanentError` ends the retries. */
@@ -15,13 +16,23 @@ export interface NackOptions {
 }
 
 const EXTEND_TRIES = 8;
+/** Each comes with its payload. */
+const READ_TOGETHER = 50;
 
 /** Settles deliveries. A receipt names a job and one claim on it, so it is void after that claim ends. */
 export class Receipts {
   readonly #engine: Engine;
+  readonly #reads: Batcher<string, StoredJob | undefined>;
 
   constructor(engine: Engine) {
     this.#engine = engine;
+    this.#reads = new Batcher({
+      weigh: () => 1 / READ_TOGETHER,
+      async write(ids) {
+        const jobs = new Map((await engine.backend.find(ids, "full")).map((job) => [job.id, job]));
+        return ids.map((id) => jobs.get(id));
+      },
+    });
   }
 
   issue({ id, claim }: Fence, lease: number): string {
@@ -39,7 +50,7 @@ export class Receipts {
   async redeem(receipt: unknown, need?: "running" | "leased"): Promise<Held> {
     const { id, claim } = this.parse(receipt);
     this.#engine.transactions.assertOutside("Settling a delivery");
-    const [job] = await this.#engine.backend.find([id], "full");
+    const job = await this.#reads.add(id);
     if (job?.claim !== claim || (need === "running" && job.state !== need)) throw voidReceipt(id);
     // The position of a running job is the end of its lease.
     if (need === "leased" && job.state === "running" && Number(job.position) <= this.#engine.now())

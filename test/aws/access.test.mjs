@@ -1,6 +1,6 @@
 import { serve } from "aftercommit/server";
 import { ACTIONS } from "../../dist/protocols/aws/gateway.js";
-import { bodies, clientsOf, queueAt, refusalOf, test } from "../support/aws.mjs";
+import { arnOf, bodies, clientsOf, queueAt, refusalOf, test } from "../support/aws.mjs";
 import { call } from "../support/server.mjs";
 import { errorOf, expect, NO_JOBS } from "../support/test.mjs";
 
@@ -51,6 +51,7 @@ test("a key stays within its queues, its tenant and its namespace", async ({ gat
   const aws = await gateway({
     credentials: [
       credential("mail", roles, { queues: ["mail*"], namespaces: ["default"] }),
+      credential("mail-admin", ["admin"], { queues: ["mail*"] }),
       credential("acme", roles, { tenant: "acme" }),
     ],
     namespaces: { spare },
@@ -58,6 +59,13 @@ test("a key stays within its queues, its tenant and its namespace", async ({ gat
   const [mail, secret] = [await aws.create("mail"), await aws.create("secret")];
   expect((await as(aws, "mail").sqs.listQueues({})).QueueUrls).toEqual([mail.QueueUrl]);
   expect(await refusalOf(queueAt(as(aws, "mail").sqs, secret.QueueUrl).receive())).toBe("AccessDenied 403");
+
+  const { TopicArn } = await aws.sns.createTopic({ Name: "mail-sent" });
+  const subscription = { TopicArn, Protocol: "sqs", Endpoint: arnOf("secret") };
+  const { sns } = as(aws, "mail-admin");
+  expect(await refusalOf(sns.subscribe(subscription))).toBe("AuthorizationError 403");
+  await aws.sns.subscribe(subscription);
+  expect(await refusalOf(sns.deleteTopic({ TopicArn }))).toBe("AuthorizationError 403");
 
   await client.enqueueMany("mail", [
     { payload: "held", tenant: "other" },

@@ -111,6 +111,9 @@ test("topics and subscriptions keep attributes and tags, and bad input gets SNS'
     [() => subscribe({ Endpoint: arnOf("q.fifo") }), invalid],
     [() => subscribe({ Protocol: "email" }), invalid],
     [() => subscribe({ Attributes: { RawMessageDelivery: "false" } }), invalid],
+    [() => set("RedrivePolicy", '{"deadLetterTargetArn":{"toString":1}}'), invalid],
+    [() => set("DeliveryPolicy", '{"requestPolicy":{"headerContentType":5}}'), invalid],
+    [() => set("DeliveryPolicy", '{"healthyRetryPolicy":{"backoffFunction":{"toString":1}}}'), invalid],
     [() => set("FilterPolicy", '{"a":[]}'), invalid],
     [() => sns.listTagsForResource({ ResourceArn: `${TopicArn}x` }), "ResourceNotFound 404"],
   ];

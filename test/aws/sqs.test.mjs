@@ -78,6 +78,8 @@ describe.for(["json", "query"])("in the %s protocol", (protocol) => {
     expect(hidden).toMatchObject({ Successful: [{ Id: "e0" }], Failed: [{ Code: "ReceiptHandleIsInvalid" }] });
     store.advance(41_000);
     expect(await queue.attributes()).toMatchObject({ ApproximateNumberOfMessages: "2" });
+    await queue.hide(b, 0);
+    expect(await refusalOf(queue.hide(b, 5))).toBe(`${OLD}MessageNotInflight 400`);
     // A standard queue takes a delete that comes late, or twice.
     const removed = await sqs.deleteMessageBatch({ QueueUrl, Entries: entries({ ReceiptHandle: b.ReceiptHandle }) });
     expect(removed.Successful).toEqual([{ Id: "e0" }]);
@@ -110,6 +112,7 @@ describe.for(["json", "query"])("in the %s protocol", (protocol) => {
     expect(await queue.attributes()).toMatchObject({ VisibilityTimeout: "5", RedrivePolicy, QueueArn: arnOf("a-1") });
     expect(await queue.attributes()).not.toHaveProperty("Policy");
     expect((await sqs.listDeadLetterSourceQueues({ QueueUrl: other.QueueUrl })).queueUrls).toEqual([QueueUrl]);
+    await create("a-1", { RedrivePolicy: JSON.stringify({ maxReceiveCount: "3", deadLetterTargetArn: arnOf("a-2") }) });
     expect(await refusalOf(create("a-1", { VisibilityTimeout: "6" }))).toBe("QueueAlreadyExists 400");
 
     for (const body of ["1", "2", "3", "4"]) await other.send(body);
@@ -165,6 +168,7 @@ describe.for(["json", "query"])("in the %s protocol", (protocol) => {
       [() => create("a b"), invalid],
       [() => sqs.createQueue({ QueueName: "x.fifo" }), invalid],
       [() => create("x", { Colour: "red" }), "InvalidAttributeName 400"],
+      [() => create("x", { Policy: `{"a":${"[".repeat(20_000)}${"]".repeat(20_000)}}` }), "InvalidAttributeValue 400"],
       [() => create("x", { DelaySeconds: "-1" }), "InvalidAttributeValue 400"],
       [
         () =>

@@ -19,7 +19,7 @@ test("an SQS message is hidden, comes back, becomes a dead letter and is moved h
   const [letter] = await dead.receive({ WaitTimeSeconds: 20 });
   const Attributes = { ApproximateReceiveCount: "3", DeadLetterQueueSourceArn: arnOf("work") };
   expect(letter).toMatchObject({ MessageId, Body: body, Attributes });
-  await dead.hide(letter, 0);
+  store.advance(31_000);
 
   await sqs.startMessageMoveTask({ SourceArn: arnOf("dead") });
   const [moved] = await queue.receive({ WaitTimeSeconds: 20 });

@@ -1,4 +1,5 @@
 // The values that attributes of queues, topics and subscriptions may have. Each gives its normal form, or undefined.
+import { isDeepStrictEqual } from "node:util";
 import { parseObject, toInteger } from "./input.js";
 import { NOT_XML } from "./xml.js";
 
@@ -17,11 +18,18 @@ export const oneOf = (...choices: string[]): Rule => [
 export const FLAG: Rule = ["true or false", (text) => (/^(true|false)$/i.test(text) ? text.toLowerCase() : undefined)];
 export const ANY_TEXT: Rule = ["text", (text) => (text.length <= 2048 && !NOT_XML.test(text) ? text : undefined)];
 
+const DEEPEST = 32;
+
+const isShallow = (value: unknown, levels: number): boolean =>
+  typeof value !== "object" ||
+  value === null ||
+  (levels > 0 && Object.values(value).every((part) => isShallow(part, levels - 1)));
+
 /** Empty text takes it away. */
 export function jsonOf(expected: string, fits: (value: Record<string, unknown>) => boolean = () => true): Rule {
   const normal = (text: string): string | undefined => {
     const value = text.length <= 262_144 && !NOT_XML.test(text) ? parseObject(text) : undefined;
-    return text === "" || (value && fits(value)) ? text : undefined;
+    return text === "" || (value && isShallow(value, DEEPEST) && fits(value)) ? text : undefined;
   };
   return [expected, normal];
 }
@@ -39,8 +47,9 @@ export function normalised(
   });
 }
 
-/** JSON that differs only in its spaces is the same. */
+/** JSON that differs only in its spaces, in the order of its keys or in quotes around a number is the same. */
 export function isSameValue(a: string | undefined, b: string): boolean {
-  const [one, other] = [a ?? "", b].map((text) => (text.startsWith("{") ? JSON.stringify(parseObject(text)) : text));
-  return one === other;
+  const parsed = (text: string): unknown =>
+    parseObject(text) ? JSON.parse(text, (_, part) => (typeof part === "number" ? String(part) : part)) : text;
+  return isDeepStrictEqual(parsed(a ?? ""), parsed(b));
 }

@@ -54,7 +54,7 @@ function waitsOf({ healthyRetryPolicy: policy }: DeliveryPolicy): number[] | und
     ["geometric", (share) => min * (max / min) ** share],
     ["exponential", (share) => min * (max / min) ** share],
   ]);
-  const curve = curves.get(String(policy.backoffFunction).toLowerCase());
+  const curve = typeof policy.backoffFunction === "string" && curves.get(policy.backoffFunction.toLowerCase());
   if (!curve) return undefined;
   const times = (count: number, wait: (at: number) => number): number[] =>
     Array.from({ length: count }, (_, at) => wait(at));
@@ -73,7 +73,8 @@ export function isValid(policy: DeliveryPolicy): boolean {
     waitsOf(policy) !== undefined &&
     rate >= 1 &&
     rate <= 1e6 &&
-    /^[\w/+.;= -]{1,100}$/.test(String(policy.requestPolicy.headerContentType))
+    typeof policy.requestPolicy.headerContentType === "string" &&
+    /^[\w/+.;= -]{1,100}$/.test(policy.requestPolicy.headerContentType)
   );
 }
 

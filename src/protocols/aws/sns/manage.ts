@@ -43,7 +43,9 @@ export const MANAGE: Actions = {
       const name = topicNameIn(call, "TopicArn");
       if (!(await findTopic(call, name))) return;
       const stored = [...(await subscriptionShelf(call).list()).values()].filter(({ topic }) => topic === name);
-      for (const subscription of [...stored, ...(await subscriptionsOf(call, name))]) await remove(call, subscription);
+      const all = [...stored, ...(await subscriptionsOf(call, name))];
+      for (const { protocol, endpoint } of all) if (protocol === "sqs") assertMayUse(call.caller, endpoint);
+      for (const subscription of all) await remove(call, subscription);
       return done(shelfOf(call).set(name, undefined));
     },
   },

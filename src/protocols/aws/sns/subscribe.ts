@@ -24,7 +24,7 @@ const RULES = {
   ),
   RedrivePolicy: jsonOf(
     "JSON with a queue's deadLetterTargetArn",
-    ({ deadLetterTargetArn }) => parseArn("sqs", String(deadLetterTargetArn)) !== undefined,
+    ({ deadLetterTargetArn: arn }) => typeof arn === "string" && parseArn("sqs", arn) !== undefined,
   ),
   SubscriptionRoleArn: ANY_TEXT,
 };

@@ -93,6 +93,8 @@ async function start(call: AwsCall): Promise<object> {
   if (destination !== undefined && (destination === source || isFifo(destination) !== isFifo(source)))
     throw invalid("The destination must be another queue of the same type.");
   const origins = feeders.filter((name) => caller.mayUse(name));
+  // Messages that someone has only looked at would count as in flight.
+  await client.queues.sweep(source);
   const { ready, blocked, scheduled } = await client.stats(source);
   const task: Task = {
     id: randomUUID(),

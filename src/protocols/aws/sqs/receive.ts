@@ -96,7 +96,7 @@ async function remove(call: AwsCall, queue: SqsQueue, input: Input): Promise<und
 
 async function changeVisibility(call: AwsCall, queue: SqsQueue, input: Input): Promise<undefined> {
   const { client } = call;
-  const { receipt, jobId, receivedAt } = await handleIn(call, queue, input);
+  const { receipt, jobId, attempt, receivedAt } = await handleIn(call, queue, input);
   const seconds = input.integer("VisibilityTimeout", 0, MAX_VISIBILITY);
   if (seconds === undefined) throw refusal("missing", "The request must contain the parameter VisibilityTimeout.");
   if (Math.floor((Date.now() - receivedAt) / 1000) + seconds > MAX_VISIBILITY)
@@ -108,6 +108,7 @@ async function changeVisibility(call: AwsCall, queue: SqsQueue, input: Input): P
     const job = await client.jobs.get(jobId);
     if (!job || job.finishedAt)
       throw invalid("The message does not exist, or is not available for a change of its visibility timeout.");
+    if (seconds === 0 && !queue.isFifo && job.attempt === attempt && job.state === "ready") return;
     throw new AwsError("MessageNotInflight", "The message is not in flight under this receipt handle.");
   }
 }
