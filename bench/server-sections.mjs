@@ -86,17 +86,24 @@ export async function tabs(runner) {
 }
 
 export async function sqs(runner) {
-  const stores = ["sqlite", "postgres", "redis"];
-  const run = (store, server) => ({ store, steps: [["sqs-loop", { server, loops: 10 }]] });
-  const results = await runner.medians({
-    "Canned replies": run("sqlite", "canned"),
-    ...Object.fromEntries(stores.map((store) => [store, run(store, "aftercommit")])),
-  });
-  const shareOf = (name) => against((100 * results[name].rate) / results["Canned replies"]?.rate, { least: 60 }, "%");
+  const [names, counts] = [
+    ["canned replies", "sqlite", "postgres", "redis"],
+    [10, 100],
+  ];
+  const run = (name, loops) =>
+    name === names[0]
+      ? { store: "sqlite", steps: [["sqs-loop", { server: "canned", loops }]] }
+      : { store: name, steps: [["sqs-loop", { server: "aftercommit", loops }]] };
+  const cases = counts.flatMap((loops) => names.map((name) => [`${name}, ${loops}`, run(name, loops)]));
+  const results = await runner.medians(Object.fromEntries(cases));
+  const cells = (name, loops) => {
+    const [rate, canned] = [name, names[0]].map((one) => results[`${one}, ${loops}`]?.rate);
+    return [whole(rate), name === names[0] ? "" : against((100 * rate) / canned, { least: 60 }, "%")];
+  };
   printTable(
-    "Send, receive and delete",
-    ["Messages a second", "Share"],
-    Object.keys(results).map((name) => [name, whole(results[name].rate), stores.includes(name) ? shareOf(name) : ""]),
+    "Messages a second",
+    counts.flatMap((loops) => [`${loops} loops`, "Share"]),
+    names.map((name) => [name, ...counts.flatMap((loops) => cells(name, loops))]),
   );
 }
 
