@@ -45,6 +45,10 @@ export async function serve(client: Client, options: ServeOptions = {}): Promise
   const named = host.includes(":") ? hosts : [...hosts, host];
   const dispatcher = new Dispatcher(parseSettings(client, { ...own, token: made ?? own.token, hosts: named }));
 
+  // An address is never opened to unchecked keys, even for a moment.
+  if (aws?.anyKey && !/^(127(\.\d+){3}|::1|localhost)$/.test(host))
+    throw invalidOption("host", "a loopback address, if any AWS key is accepted", host);
+
   const closers: Closer[] = [];
   // The listeners go first, so that the answers to long polls already end their connections.
   const closeAll: Closer = async (grace) =>
@@ -85,8 +89,6 @@ async function serveAws(
   const settings = parseAwsOptions(options, credentials);
   const listener = await listen({ ...at, port: settings.port }, sites[0]!.settings.logger);
   closers.push(listener.close);
-  if (settings.anyKey && !listener.isLoopback)
-    throw invalidOption("host", "a loopback address, if any AWS key is accepted", at.host);
   const gateway = new AwsGateway(sites, settings, listener.url);
   closers.push((grace) => gateway.close(grace));
   listener.start((request) => gateway.answer(request));

@@ -85,6 +85,8 @@ test("a key stays within its queues, its tenant and its namespace", async ({ gat
 
 test("any key is taken only where that is asked for, and never from a web page", async ({ gateway, client }) => {
   expect((await errorOf(serve(client, { port: 0, aws: { port: 0 } }))).message).toContain("AFTERCOMMIT_AWS_KEYS");
+  const named = serve(client, { port: 0, host: "127.0.0.1.invalid", aws: { port: 0, anyKey: true } });
+  expect((await errorOf(named)).message).toContain("a loopback address");
   const { endpoint } = await gateway({ aws: { keys: undefined, anyKey: true } });
   await clientsOf(endpoint, { keys: "any:thing" }).create("q");
   const { sqs } = clientsOf(endpoint, { keys: "any:thing" });
