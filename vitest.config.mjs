@@ -13,15 +13,18 @@ const unlessFull = (names, folder = "conformance") =>
   process.env.AFTERCOMMIT_FULL ? [] : names.split(",").map((name) => `test/${folder}/${name}.test.mjs`);
 const NOT_SERVED = unlessFull("cli,context,explain,pauses,plugins,retries,sharing,telemetry,worker");
 // PostgreSQL runs these for all servers.
-const NOT_REPEATED = [...NOT_SERVED, ...unlessFull("batches,outbox,schedules,steps")];
+const NOT_REPEATED = [
+  ...NOT_SERVED,
+  ...unlessFull("batches,flow-processes,leases,operating,outbox,schedules,steps"),
+  ...unlessFull("transactions", "cache"),
+];
 const NOT_SHARDED = [
   ...NOT_REPEATED,
-  ...unlessFull("contracts,crash,flow-processes,leases,limits,operating"),
+  ...unlessFull("contracts,crash,limits"),
   ...unlessFull("entries,sharing", "cache"),
 ];
 const NOT_POOLED = [
   ...NOT_SHARDED,
-  ...unlessFull("transactions", "cache"),
   ...unlessFull("model,reading,recording", "changes"),
   ...unlessFull("aws,dedup,enqueue,model,order,parents,payloads,topics"),
 ];
