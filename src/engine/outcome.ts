@@ -1,7 +1,14 @@
 import { appendError } from "../model/attempt-errors.js";
 import { backoffDelay, DEFAULT_BACKOFF } from "../model/backoff.js";
 import { hasCode, isPermanent, messageOf } from "../model/errors.js";
-import { type AttemptError, ERROR_HEADER, ORIGIN_HEADER } from "../model/job.js";
+import {
+  ATTEMPTS_HEADER,
+  type AttemptError,
+  DIED_AT_HEADER,
+  ERROR_HEADER,
+  ORIGIN_HEADER,
+  ORIGIN_ID_HEADER,
+} from "../model/job.js";
 import { isScheduleKey } from "../model/schedule.js";
 import { PLAIN_JOB } from "../store/new-job.js";
 import type { NewJob, Settlement } from "../store/store.js";
@@ -133,9 +140,9 @@ function deadLetter(context: Context, held: Held, target: string, attempts: numb
     ...fieldsOf(held).headers,
     ...redactionOf(context, held).headers,
     [ORIGIN_HEADER]: queue.name,
-    "aftercommit-origin-id": job.id,
-    "aftercommit-died-at": error.at.toISOString(),
-    "aftercommit-attempts": String(attempts),
+    [ORIGIN_ID_HEADER]: job.id,
+    [DIED_AT_HEADER]: error.at.toISOString(),
+    [ATTEMPTS_HEADER]: String(attempts),
     [ERROR_HEADER]: error.message,
   };
   return {

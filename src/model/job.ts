@@ -21,6 +21,10 @@ export function isFinal(state: JobState): state is FinalState {
 /** A dead letter's headers: the queue that it died in, and the message of its last error. */
 export const ORIGIN_HEADER = "aftercommit-origin-queue";
 export const ERROR_HEADER = "aftercommit-error";
+export const ORIGIN_ID_HEADER = "aftercommit-origin-id";
+export const DIED_AT_HEADER = "aftercommit-died-at";
+export const ATTEMPTS_HEADER = "aftercommit-attempts";
+export const DEATH_HEADERS = [ORIGIN_HEADER, ORIGIN_ID_HEADER, DIED_AT_HEADER, ATTEMPTS_HEADER, ERROR_HEADER];
 
 export type Row = Record<string, unknown>;
 

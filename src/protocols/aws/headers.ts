@@ -16,6 +16,3 @@ export const HEADER = {
   /** From a subscription that is not raw: its signature version, and its ARN. */
   envelope: `${PROTOCOL_PREFIX}envelope`,
 } as const;
-
-export const ORIGIN_ID_HEADER = "aftercommit-origin-id";
-export const ATTEMPTS_HEADER = "aftercommit-attempts";

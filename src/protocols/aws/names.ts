@@ -1,4 +1,5 @@
 import { hash } from "node:crypto";
+import { describe } from "../../model/options.js";
 import type { Service } from "./errors.js";
 
 export const ACCOUNT = "000000000000";
@@ -6,6 +7,19 @@ export const ACCOUNT = "000000000000";
 export const OWN_PREFIX = "aftercommit.aws.";
 
 export const isFifo = (name: string): boolean => name.endsWith(".fifo");
+
+/** Why nothing may be created under this name. `flag` is the attribute that asks for FIFO. */
+export function objectionToName(
+  name: string,
+  longest: number,
+  flag: string,
+  attributes: Map<string, string>,
+): string | undefined {
+  const asksForFifo = /^true$/i.test(attributes.get(flag) ?? "");
+  if (name.length <= longest && (asksForFifo ? /^[\w-]+\.fifo$/ : /^[\w-]+$/).test(name)) return undefined;
+  const rule = `1 to ${longest} letters, digits, hyphens and underscores, with .fifo at its end if and only if ${flag} is true`;
+  return `name is ${rule}, and not ${describe(name)}.`;
+}
 
 /** A name outside AWS's alphabet is percent-encoded. */
 export const toArn = (service: Service, region: string, name: string): string =>

@@ -1,8 +1,8 @@
 // A job keeps the bare message. The envelope is put on where it leaves, so a worker on the same queue gets none.
-import type { JobFields } from "../../../model/job.js";
+import { type JobFields, ORIGIN_ID_HEADER } from "../../../model/job.js";
 import type { Station } from "../action.js";
 import { fromHeaders } from "../attributes.js";
-import { HEADER, ORIGIN_ID_HEADER } from "../headers.js";
+import { HEADER } from "../headers.js";
 import { parseObject } from "../input.js";
 import { isFifo, toMessageId, toSequenceNumber } from "../names.js";
 

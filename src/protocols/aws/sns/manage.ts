@@ -1,9 +1,8 @@
-import { describe } from "../../../model/options.js";
 import { assertMayUse } from "../../../server/access/authorize.js";
 import { type Actions, type AwsCall, done, pageOf } from "../action.js";
 import { invalid, refusal } from "../errors.js";
 import { Input } from "../input.js";
-import { ACCOUNT, toArn } from "../names.js";
+import { ACCOUNT, objectionToName, toArn } from "../names.js";
 import {
   type Resource,
   withAttributes,
@@ -127,12 +126,8 @@ async function create(call: AwsCall): Promise<object> {
   const [name, given] = [input.required("Name"), input.textMap("Attributes")];
   assertMayUse(caller, name);
   const existing = await findTopic(call, name);
-  const asksForFifo = /^true$/i.test(given.get("FifoTopic") ?? "");
-  if (!existing && (name.length > 200 || !(asksForFifo ? /^[\w-]+\.fifo$/ : /^[\w-]+$/).test(name))) {
-    const rule =
-      "1 to 200 letters, digits, hyphens and underscores, with .fifo at its end if and only if FifoTopic is true";
-    throw invalid(`Invalid parameter: a topic's name is ${rule}, and not ${describe(name)}.`);
-  }
+  const objection = !existing && objectionToName(name, 200, "FifoTopic", given);
+  if (objection) throw invalid(`Invalid parameter: a topic's ${objection}`);
   const [settings, tags] = [parseTopicSettings(name, given), tagsIn(input)];
   if (existing) {
     if (settings.some(([key, value]) => !isSameValue(existing.attributes[key], value)))

@@ -4,7 +4,7 @@ import { assertMayUse } from "../../../server/access/authorize.js";
 import { type Actions, type AwsCall, done, pageOf } from "../action.js";
 import { AwsError, invalid, refusal } from "../errors.js";
 import { parseObject } from "../input.js";
-import { isFifo, parseArn, toArn } from "../names.js";
+import { isFifo, objectionToName, parseArn, toArn } from "../names.js";
 import { withAttributes, withoutPermission, withoutTags, withPermission, withTags } from "../resources.js";
 import { isSameValue } from "../rules.js";
 import {
@@ -117,12 +117,8 @@ async function create(call: AwsCall): Promise<object> {
   const [name, given] = [input.required("QueueName"), input.textMap("Attributes")];
   assertMayUse(caller, name);
   const existing = await findQueue(call, name);
-  const asksForFifo = /^true$/i.test(given.get("FifoQueue") ?? "");
-  if (!existing && (name.length > 80 || !(asksForFifo ? /^[\w-]+\.fifo$/ : /^[\w-]+$/).test(name))) {
-    const rule =
-      "1 to 80 letters, digits, hyphens and underscores, with .fifo at its end if and only if FifoQueue is true";
-    throw invalid(`A queue's name is ${rule}, and not ${describe(name)}.`);
-  }
+  const objection = !existing && objectionToName(name, 80, "FifoQueue", given);
+  if (objection) throw invalid(`A queue's ${objection}`);
   const settings = parseSettings(name, given);
   const assertAgrees = ({ attributes }: Stored): void => {
     const [differing] = settings.find(([key, value]) => !isSameValue(attributes[key], value)) ?? [];

@@ -1,11 +1,11 @@
 // A delivery as an SQS message.
 import { hash } from "node:crypto";
 import type { Delivery } from "../../../client/receiver.js";
-import { ORIGIN_HEADER } from "../../../model/job.js";
+import { ATTEMPTS_HEADER, ORIGIN_HEADER, ORIGIN_ID_HEADER } from "../../../model/job.js";
 import { toBody } from "../../bodies.js";
 import type { AwsCall } from "../action.js";
 import { type Attribute, digestOf, fromHeaders, isBinary } from "../attributes.js";
-import { ATTEMPTS_HEADER, HEADER, ORIGIN_ID_HEADER } from "../headers.js";
+import { HEADER } from "../headers.js";
 import { ACCOUNT, toArn, toMessageId, toSequenceNumber } from "../names.js";
 import { messageFor, toEnvelope } from "../sns/envelope.js";
 import { NOT_XML } from "../xml.js";

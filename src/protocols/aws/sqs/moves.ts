@@ -3,7 +3,7 @@ import { randomUUID } from "node:crypto";
 import { sleep } from "../../../async/timers.js";
 import type { Delivery } from "../../../client/receiver.js";
 import { messageOf } from "../../../model/errors.js";
-import { type Job, ORIGIN_HEADER } from "../../../model/job.js";
+import { DEATH_HEADERS, type Job, ORIGIN_HEADER } from "../../../model/job.js";
 import { assertMayUse } from "../../../server/access/authorize.js";
 import type { Actions, AwsCall, Station } from "../action.js";
 import { AwsError, invalid } from "../errors.js";
@@ -26,8 +26,6 @@ interface Task {
 
 export const MOVES_QUEUE = `${OWN_PREFIX}moves`;
 const [FASTEST, KEPT] = [500, 10];
-/** They tell of the death, which is over. */
-const OF_DEATH = /^aftercommit-(origin-queue|origin-id|died-at|attempts|error)$/;
 
 const shelfOf = ({ client }: Station) => client.shelf<Task[]>("sqs-moves");
 
@@ -166,7 +164,9 @@ async function moveAll(
   const moveOne = async (delivery: Delivery, at: number): Promise<void> => {
     const { name, isFifo, attributes } = queues.get(targets[at])!;
     const { id, payload, jsonText, tenant } = delivery;
-    const headers = Object.fromEntries(Object.entries(delivery.headers).filter(([key]) => !OF_DEATH.test(key)));
+    const headers = Object.fromEntries(
+      Object.entries(delivery.headers).filter(([key]) => !DEATH_HEADERS.includes(key)),
+    );
     await station.client.enqueue(name, payload, {
       ...{ jsonText, tenant, headers, expiresIn: 1000 * Number(attributes.MessageRetentionPeriod) },
       orderKey: isFifo ? headers[HEADER.group] : undefined,
