@@ -6,6 +6,7 @@ import { checkJobId } from "../model/names.js";
 import { checkInteger, checkNoOptions, checkOptions, invalidOption, isRecord } from "../model/options.js";
 import { type QueueArgument, queueName } from "../model/queue.js";
 import { longestFirst, withoutSecrets, withSecrets } from "../model/secrets.js";
+import { type Duration, parseDuration } from "../model/time.js";
 import type { Action, StoredJob } from "../store/store.js";
 import type { Contracts } from "./contracts.js";
 import { type Explanation, explain } from "./explain.js";
@@ -148,6 +149,13 @@ export class Jobs {
   /** Ends the delay of waiting jobs. One with an order key keeps its place in line. */
   runNow(jobs: JobSelector, options?: never): Promise<number> {
     return this.#modify("runNow", jobs, options);
+  }
+
+  /** Makes waiting jobs due after `delay`. One with an order key keeps its place in line. */
+  async postpone(ids: string | readonly string[], delay: Duration, options?: never): Promise<number> {
+    checkNoOptions(options, "postpone");
+    const terms = { delay: parseDuration(delay, "delay", 1) };
+    return modifyByIds(this.#engine, "postpone", [ids].flat().map(checkJobId), undefined, terms);
   }
 
   /** Lets the order keys that these dead jobs block go on. The jobs stay dead. */

@@ -2,13 +2,14 @@ import { nextTurn } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import { JOB_STATES, type JobState, WAITING_STATES } from "../model/job.js";
 import { compareIds } from "../store/layout.js";
-import type { Action, Edit, StoredJob } from "../store/store.js";
+import type { Action, StoredJob, Terms } from "../store/store.js";
 import { everyMatch, type Scan } from "./scan.js";
 
 /** The states in which each action applies. */
 export const STATES_OF: Record<Action, readonly JobState[]> = {
   retry: ["dead", "cancelled"],
   runNow: ["scheduled", "blocked"],
+  postpone: WAITING_STATES,
   skip: ["dead"],
   cancel: [...WAITING_STATES, "running"],
   delete: JOB_STATES,
@@ -22,7 +23,7 @@ export async function modifyByIds(
   action: Action,
   ids: readonly string[],
   states = STATES_OF[action],
-  { only = () => true, edit }: { only?: (job: StoredJob) => boolean; edit?: Edit } = {},
+  { only = () => true, ...terms }: Terms & { only?: (job: StoredJob) => boolean } = {},
 ): Promise<number> {
   engine.transactions.assertOutside(action);
   const ordered = ids.toSorted(action === "retry" ? compareIds : (a, b) => compareIds(b, a));
@@ -30,9 +31,9 @@ export async function modifyByIds(
   for (let start = 0; start < ordered.length; start += CHUNK) {
     if (start > 0) await nextTurn();
     const jobs = await engine.backend.find(ordered.slice(start, start + CHUNK), "brief");
-    count += await apply(engine, action, jobs.filter(only), states, edit);
+    count += await apply(engine, action, jobs.filter(only), states, terms);
   }
-  if (action !== "runNow" && action !== "skip") await engine.resolver.finish();
+  if (!["runNow", "postpone", "skip"].includes(action)) await engine.resolver.finish();
   return count;
 }
 
@@ -54,14 +55,14 @@ async function apply(
   action: Action,
   jobs: StoredJob[],
   states: readonly JobState[],
-  edit?: Edit,
+  terms?: Terms,
 ): Promise<number> {
   const changed = new Set(
     await backend.modify(
       action,
       jobs.map((job) => job.id),
       states,
-      edit,
+      terms,
     ),
   );
   // A job that goes may free an order key, or a place under a limit.

@@ -162,20 +162,24 @@ export class Publisher {
     const options = { ...message, headers: { ...withHeaders({}, headers), [TOPIC_HEADER]: topic.name } };
     const takes = routes.map((route) => route.accepts(payload, headers));
     if (intake.hasHooks && takes.includes(true)) {
-      return inTurn(routes, ({ queue, headers }, at) =>
-        takes[at]
-          ? intake.prepare({ queue, topic, tx }, payload, { ...options, headers: { ...options.headers, ...headers } })
-          : undefined,
-      );
+      return inTurn(routes, ({ queue, headers, timing }, at) => {
+        const own = { ...options, ...(!isTimed(message) && timing), headers: { ...options.headers, ...headers } };
+        return takes[at] ? intake.prepare({ queue, topic, tx }, payload, own) : undefined;
+      });
     }
     return andThen(intake.prepareBare({ queue: topic.name, topic }, payload, options), (job) =>
-      routes.map((route, at) => (takes[at] ? copyFor(route, job) : undefined)),
+      routes.map((route, at) => (takes[at] ? copyFor(route, job, message) : undefined)),
     );
   }
 }
 
-function copyFor({ queue, headers }: Route, job: NewJob): NewJob {
-  return headers
-    ? { ...job, queue, headers: encodeHeaders({ ...decodeHeaders(job.headers), ...headers }) }
-    : { ...job, queue };
+function isTimed({ delay, runAt, expiresIn, expiresAt, dedup }: BulkJob): boolean {
+  return (delay ?? runAt ?? expiresIn ?? expiresAt) !== undefined || dedup?.mode === "replace";
+}
+
+function copyFor({ queue, headers, timing }: Route, job: NewJob, message: BulkJob): NewJob {
+  const copy = { ...job, queue };
+  if (headers) copy.headers = encodeHeaders({ ...decodeHeaders(job.headers), ...headers });
+  if (timing && !isTimed(message)) [copy.delay, copy.expiresIn] = [timing.delay ?? null, timing.expiresIn ?? null];
+  return copy;
 }

@@ -4,9 +4,9 @@ import { JOB_STATES, type JobState, WAITING_STATES } from "../model/job.js";
 import type { Limit } from "../model/limit.js";
 import { checkInteger, checkNoOptions, checkOptions, invalidOption } from "../model/options.js";
 import { NO_PAUSE, type Pause, withPause } from "../model/pause.js";
-import { DEFAULT_POLICY } from "../model/policy.js";
+import { DEFAULT_POLICY, type Policy } from "../model/policy.js";
 import { isDefinition, type Queue, type QueueArgument, queueName } from "../model/queue.js";
-import { rulesOf } from "../model/rules.js";
+import { type Rules, rulesOf } from "../model/rules.js";
 import {
   type Activity,
   type ActivityOptions,
@@ -24,6 +24,10 @@ export interface QueueInfo {
   description: string | undefined;
   /** The JSON Schema of its payloads. It is empty if its schema cannot be exported as one. */
   schema: Record<string, unknown> | undefined;
+  /** Without `attempts` it never gives up. */
+  retry: { attempts: number | undefined };
+  /** In milliseconds. */
+  lease: number;
   deadLetter: string | undefined;
   paused: Pause;
   fair: boolean;
@@ -66,33 +70,19 @@ export class Queues {
     const { catalog, backend } = this.#engine;
     await catalog.flush();
     const stored = await catalog.refresh();
-    return [...new Set([...stored.keys(), ...(await backend.queueNames())])].sort().map((name) => {
-      const { policy = DEFAULT_POLICY, rules = rulesOf(policy, {}) } = stored.get(name) ?? {};
-      const { pause: paused, fair, limit, tenantLimit, tenantLimits: tenants } = rules;
-      const [description, schema] = [policy.description ?? undefined, policy.jsonSchema ?? undefined];
-      return structuredClone({
-        name,
-        description,
-        schema,
-        deadLetter: policy.deadLetter ?? undefined,
-        paused,
-        fair,
-        limit,
-        tenantLimit,
-        tenants,
-      });
-    });
+    return [...new Set([...stored.keys(), ...(await backend.queueNames())])]
+      .sort()
+      .map((name) => toInfo(name, stored.get(name)));
   }
 
-  /** Whether `list` would have it. */
-  async has(queue: QueueArgument, options?: never): Promise<boolean> {
-    checkNoOptions(options, "has");
+  /** Its entry in `list`, if it has one. */
+  async get(queue: QueueArgument, options?: never): Promise<QueueInfo | undefined> {
+    checkNoOptions(options, "get");
     const [{ catalog }, name] = [this.#engine, queueName(queue)];
     await catalog.flush();
-    return (
-      (await catalog.read(name)).version !== 0 ||
-      Object.values((await this.summary(name, { upTo: 1 })).counts).includes(1)
-    );
+    const stored = await catalog.read(name);
+    const exists = stored.version !== 0 || Object.values((await this.summary(name, { upTo: 1 })).counts).includes(1);
+    return exists ? toInfo(name, stored) : undefined;
   }
 
   /** Makes its due jobs ready and takes back its lapsed deliveries, as each consumer does once a second. */
@@ -211,4 +201,14 @@ export class Queues {
       pause: withPause(controls.pause ?? NO_PAUSE, call === "pause", tenant),
     }));
   }
+}
+
+function toInfo(name: string, stored: { policy?: Policy; rules?: Rules } = {}): QueueInfo {
+  const { policy = DEFAULT_POLICY, rules = rulesOf(policy, {}) } = stored;
+  const { pause: paused, fair, limit, tenantLimit, tenantLimits: tenants } = rules;
+  return structuredClone({
+    ...{ name, description: policy.description ?? undefined, schema: policy.jsonSchema ?? undefined },
+    ...{ retry: { attempts: policy.attempts ?? undefined }, lease: policy.lease },
+    ...{ deadLetter: policy.deadLetter ?? undefined, paused, fair, limit, tenantLimit, tenants },
+  });
 }

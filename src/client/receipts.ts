@@ -7,6 +7,7 @@ import { checkNoOptions, checkOptions, describe } from "../model/options.js";
 import { MIN_LEASE } from "../model/policy.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import type { Fence, StoredJob } from "../store/store.js";
+import { Issued } from "./issued.js";
 
 export interface NackOptions {
   /** Stored as the attempt's error. A `PermanentError` ends the retries. */
@@ -22,6 +23,7 @@ const READ_TOGETHER = 50;
 /** Settles deliveries. A receipt names a job and one claim on it, so it is void after that claim ends. */
 export class Receipts {
   readonly #engine: Engine;
+  readonly #issued = new Issued();
   readonly #reads: Batcher<string, StoredJob | undefined>;
 
   constructor(engine: Engine) {
@@ -35,8 +37,9 @@ export class Receipts {
     });
   }
 
-  issue({ id, claim }: Fence, lease: number): string {
-    return `${id}.${claim}.${lease}`;
+  issue(held: Held, lease: number): string {
+    this.#issued.add(held);
+    return `${held.job.id}.${held.job.claim}.${lease}`;
   }
 
   parse(receipt: unknown): Fence & { lease: number } {
@@ -50,6 +53,8 @@ export class Receipts {
   async redeem(receipt: unknown, need?: "running" | "leased"): Promise<Held> {
     const { id, claim } = this.parse(receipt);
     this.#engine.transactions.assertOutside("Settling a delivery");
+    const known = !need && this.#issued.take({ id, claim });
+    if (known) return known;
     const job = await this.#reads.add(id);
     if (job?.claim !== claim || (need === "running" && job.state !== need)) throw voidReceipt(id);
     // The position of a running job is the end of its lease.
@@ -63,6 +68,7 @@ export class Receipts {
   async ack(held: Held, result: unknown, options: unknown): Promise<void> {
     checkNoOptions(options, "ack");
     this.#engine.transactions.assertOutside("ack");
+    this.#issued.take(held.job);
     if (await this.#engine.settler.settle(held, { kind: "done", result })) return;
     if ((await this.#stateUnder(held.job)) !== "done") throw voidReceipt(held.job.id);
   }
@@ -72,6 +78,7 @@ export class Receipts {
     this.#engine.transactions.assertOutside("nack");
     const { error = "The consumer rejected the delivery." } = options;
     const delay = options.delay === undefined ? undefined : parseDuration(options.delay, "delay");
+    this.#issued.take(held.job);
     if (!(await this.#engine.settler.settle(held, { kind: "failed", error, delay }))) throw voidReceipt(held.job.id);
   }
 

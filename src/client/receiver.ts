@@ -157,7 +157,7 @@ export class Receiver {
       ...fieldsOf(held),
       payload: await readPayload(held),
       jsonText: spellingIn(held.queue.values.open(held.job.payload)),
-      receipt: receipts.issue(held.job, lease),
+      receipt: receipts.issue(held, lease),
       ack: (result, options) => receipts.ack(held, result, options),
       nack: (options = {}) => receipts.nack(held, options),
       extend: (longer = lease) => receipts.extend(held.job, longer),

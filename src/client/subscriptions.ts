@@ -1,12 +1,15 @@
 import type { Engine } from "../engine/engine.js";
 import type { Subscription } from "../engine/subscriptions.js";
-import { decodeHeaders, encodeHeaders } from "../model/codec.js";
+import { decodeHeaders } from "../model/codec.js";
 import { compileFilter, FILTER_SCOPES, type Filter, type FilterScope } from "../model/filter.js";
+import type { Timing } from "../model/job-options.js";
 import { checkChoice, checkNoOptions, checkOptions } from "../model/options.js";
 import { isDefinition, type QueueArgument, queueName } from "../model/queue.js";
 import { isTopic, type TopicArgument, topicPattern } from "../model/topic.js";
+import { toNewJob } from "../store/new-job.js";
 
-export interface SubscribeOptions {
+/** `delay` and `expiresIn` are for each message that states no time of its own. */
+export interface SubscribeOptions extends Timing {
   /** A filter policy in the language of Amazon SNS. */
   filter?: Filter;
   /** What the filter reads. Default "payload". */
@@ -54,10 +57,15 @@ export class Subscriptions {
 }
 
 export function toSubscription(topic: unknown, queue: unknown, options: SubscribeOptions): Subscription {
-  checkOptions(options, ["filter", "scope", "headers"], "subscribe");
-  const headers = options.headers === undefined ? undefined : decodeHeaders(encodeHeaders(options.headers));
-  const names = { topic: topicPattern(topic), queue: queueName(queue), ...(headers && { headers }) };
-  const { filter, scope = "payload" } = options;
+  checkOptions(options, ["filter", "scope", "headers", "delay", "expiresIn"], "subscribe");
+  const { filter, scope = "payload", ...ofJobs } = options;
+  const { headers, delay, expiresIn } = toNewJob("", "", ofJobs);
+  const names = {
+    ...{ topic: topicPattern(topic), queue: queueName(queue) },
+    ...(headers && { headers: decodeHeaders(headers) }),
+    ...(delay && { delay }),
+    ...(expiresIn && { expiresIn }),
+  };
   checkChoice(scope, "scope", FILTER_SCOPES);
   if (filter === undefined) return names;
   compileFilter(filter, scope);

@@ -98,7 +98,7 @@ export function judge(context: Context, held: Held, outcome: Outcome): Verdict {
     settlement.state = "dead";
     settlement.blocksKey = blocksKey(held, outcome);
     settlement.keep = settlement.blocksKey || queue.policy.retention.dead !== 0;
-    if (queue.policy.deadLetter !== null) {
+    if (queue.policy.deadLetter !== null && (queue.policy.deadLetterExpired || !hasExpired(outcome))) {
       settlement.followUps = [deadLetter(context, held, queue.policy.deadLetter, settlement.attempts, verdict.error)];
     }
   } else if (outcome.kind === "failed") {
@@ -118,8 +118,10 @@ function isFatal(held: Held, outcome: Outcome & { error: unknown }): boolean {
 // An expiry asks for the job to be passed over, and a schedule's next run never depends on the last one's fate.
 function blocksKey({ job, queue }: Held, outcome: Outcome): boolean {
   if (job.orderKey === null || queue.policy.order.dead === "skip" || isScheduleKey(job.orderKey)) return false;
-  return !(outcome.kind === "refused" && hasCode(outcome.error, "JOB_EXPIRED"));
+  return !hasExpired(outcome);
 }
+
+const hasExpired = (outcome: Outcome): boolean => outcome.kind === "refused" && hasCode(outcome.error, "JOB_EXPIRED");
 
 function backoff(context: Context, held: Held, thrown: unknown): number {
   const { queue, job } = held;
@@ -150,6 +152,7 @@ function deadLetter(context: Context, held: Held, target: string, attempts: numb
     queue: target,
     payload: job.payload,
     tenant: job.tenant,
+    orderKey: queue.policy.deadLetterOrdered ? job.orderKey : null,
     headers: JSON.stringify(headers),
   };
 }

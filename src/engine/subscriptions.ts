@@ -13,11 +13,15 @@ export interface Subscription {
   filter?: Filter;
   scope?: FilterScope;
   headers?: Record<string, string>;
+  /** In milliseconds, here and for `expiresIn`. */
+  delay?: number;
+  expiresIn?: number;
 }
 
 export interface Route {
   queue: string;
   headers: Record<string, string> | undefined;
+  timing: Pick<Subscription, "delay" | "expiresIn"> | undefined;
   accepts(payload: unknown, headers: unknown): boolean;
 }
 
@@ -75,7 +79,8 @@ export class SubscriptionBook {
   }
 }
 
-function toRoute({ queue, filter, scope = "payload", headers }: Subscription): Route {
+function toRoute({ queue, filter, scope = "payload", headers, delay, expiresIn }: Subscription): Route {
   const test = compileFilter(filter ?? {}, scope);
-  return { queue, headers, accepts: (payload, own) => test(scope === "payload" ? payload : forFilter(own)) };
+  const timing = (delay ?? expiresIn) === undefined ? undefined : { delay, expiresIn };
+  return { queue, headers, timing, accepts: (payload, own) => test(scope === "payload" ? payload : forFilter(own)) };
 }

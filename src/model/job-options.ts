@@ -29,6 +29,8 @@ export interface JobOptions {
 /** The options of a job that is stored together with another write. */
 export type FollowUpOptions = Omit<JobOptions, "dedup" | "after" | "ifParentFails" | "jsonText">;
 
+export type Timing = Pick<JobOptions, "delay" | "expiresIn">;
+
 export interface DedupOptions {
   /** It applies within one queue and tenant. */
   key: string;

@@ -17,6 +17,8 @@ export interface Policy {
   inactivityTimeout: number | null;
   retention: Record<FinalState, number | null>;
   deadLetter: string | null;
+  deadLetterExpired: boolean;
+  deadLetterOrdered: boolean;
   order: { dead: "block" | "skip" };
   fair: boolean;
   limit: ParsedLimit;
@@ -42,6 +44,8 @@ export const DEFAULT_POLICY: Policy = {
   inactivityTimeout: null,
   retention: { done: DEFAULT_RETENTION, dead: DEFAULT_RETENTION, cancelled: DEFAULT_RETENTION },
   deadLetter: null,
+  deadLetterExpired: true,
+  deadLetterOrdered: false,
   order: { dead: "block" },
   fair: false,
   limit: {},

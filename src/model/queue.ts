@@ -36,6 +36,10 @@ export interface QueueOptions<Input = unknown, Output = Input> {
   retention?: Retention | Partial<Record<FinalState, Retention>>;
   /** The queue that gets a copy of each job that dies. Null takes a stored one away. */
   deadLetter?: QueueArgument | null;
+  /** Whether a job that expires gets a dead letter too. Default true. */
+  deadLetterExpired?: boolean;
+  /** Whether a dead letter keeps its job's order key. Default false. */
+  deadLetterOrdered?: boolean;
   /** Called after a job's death is stored, in the process that stored it. */
   onDead?(job: JobFields<NoInfer<Input>>, error: AttemptError): unknown;
   /** Whether a dead job blocks the later jobs of its order key (default), or is skipped. */
@@ -79,6 +83,8 @@ export const QUEUE_OPTIONS = [
   "inactivityTimeout",
   "retention",
   "deadLetter",
+  "deadLetterExpired",
+  "deadLetterOrdered",
   "onDead",
   "order",
   "fair",
@@ -141,7 +147,9 @@ function statedPolicy(name: string, options: QueueOptions): Partial<Policy> {
     policy.deadLetter = deadLetter === null ? null : queueName(deadLetter, "deadLetter");
     if (policy.deadLetter === name) throw invalidOption("deadLetter", "another queue", name);
   }
-  if (options.carryTrace !== undefined) policy.carryTrace = checkBoolean(options.carryTrace, "carryTrace");
+  for (const flag of ["deadLetterExpired", "deadLetterOrdered", "carryTrace"] as const) {
+    if (options[flag] !== undefined) policy[flag] = checkBoolean(options[flag], flag);
+  }
   return policy;
 }
 

@@ -82,7 +82,7 @@ export interface Backend {
    * A retry blocks the waiting jobs of its order key again, so that the oldest goes first. It may bring texts
    * in place of theirs.
    */
-  modify(action: Change, ids: string[], states: readonly JobState[], edit?: Edit): Promise<string[]>;
+  modify(action: Change, ids: string[], states: readonly JobState[], terms?: Terms): Promise<string[]>;
   /**
    * For a relay: makes the jobs run under `holder`, with a lease that never ends, and gives their ids. It takes
    * those that wait, those whose lease has ended, and those that `holder` has already.
@@ -407,14 +407,16 @@ export interface PruneRule {
   retention: number;
 }
 
-export type Action = "retry" | "runNow" | "skip" | "cancel" | "delete";
+export type Action = "retry" | "runNow" | "postpone" | "skip" | "cancel" | "delete";
 
 /** "awaitParents" gives a job that was seized for `PARENT_FAILED` back to its parents, under a new claim. */
 export type Change = Action | "awaitParents";
 
-export interface Edit {
-  payload: string;
-  errors: string;
+export interface Terms {
+  /** For "retry". */
+  edit?: { payload: string; errors: string };
+  /** For "postpone". */
+  delay?: number;
 }
 
 /** A `brief` job has no payload, headers, errors, progress, steps or result. */

@@ -63,6 +63,45 @@ test("queues get envelopes or raw messages, by filters on attributes and on the 
   expect((await call(endpoint, "GET", link, undefined, { token: null })).status).toBe(200);
   const { Subscriptions } = await sns.listSubscriptionsByTopic({ TopicArn });
   expect(Subscriptions.map(({ Endpoint }) => Endpoint).sort()).toEqual([arnOf("dutch"), arnOf("large")]);
+  await sns.subscribe({ TopicArn, Protocol: "sqs", Endpoint: arnOf("all") });
+  await call(endpoint, "GET", link, undefined, { token: null });
+  expect((await sns.listSubscriptionsByTopic({ TopicArn })).Subscriptions).toHaveLength(3);
+});
+
+test("a queue's delay and retention hold for what a topic delivers", async ({ gateway, client }) => {
+  const { sns, sqs, create } = await gateway();
+  const { QueueUrl } = await create("q", { DelaySeconds: "10" });
+  const { TopicArn } = await sns.createTopic({ Name: "t" });
+  await sns.subscribe({ TopicArn, Protocol: "sqs", Endpoint: arnOf("q") });
+  await sns.publish({ TopicArn, Message: "first" });
+  await sqs.setQueueAttributes({ QueueUrl, Attributes: { DelaySeconds: "20", MessageRetentionPeriod: "60" } });
+  await sns.publish({ TopicArn, Message: "second" });
+  await client.publish("t", "timed", { delay: "1h" });
+  const times = (await client.jobs.list("q")).jobs.map(({ createdAt, runAt, expiresAt }) => [
+    runAt - createdAt,
+    expiresAt && expiresAt - createdAt,
+  ]);
+  expect(times).toEqual([
+    [10_000, 345_600_000],
+    [20_000, 60_000],
+    [3_600_000, undefined],
+  ]);
+});
+
+test("a FIFO topic drops a repeat that would pass another filter", async ({ gateway, client, store }) => {
+  const { sns, create } = await gateway();
+  await create("red.fifo");
+  const { TopicArn } = await sns.createTopic({ Name: "t.fifo", Attributes: { FifoTopic: "true" } });
+  const Attributes = { FilterPolicy: '{"colour":["red"]}' };
+  await sns.subscribe({ TopicArn, Protocol: "sqs", Endpoint: arnOf("red.fifo"), Attributes });
+  const message = { TopicArn, Message: "m", MessageGroupId: "g", MessageDeduplicationId: "d" };
+  const publish = async (colour) =>
+    (await sns.publish({ ...message, MessageAttributes: { colour: text(colour) } })).MessageId;
+  expect(await publish("blue")).toBe(await publish("red"));
+  expect(await client.stats("red.fifo")).toEqual(NO_JOBS);
+  store.advance(301_000);
+  await publish("red");
+  expect(await take(client, "red.fifo")).toEqual(["m"]);
 });
 
 test("topics and subscriptions keep attributes and tags, and bad input gets SNS's codes", async ({

@@ -79,8 +79,9 @@ describe.for(["json", "query"])("in the %s protocol", (protocol) => {
     store.advance(41_000);
     expect(await queue.attributes()).toMatchObject({ ApproximateNumberOfMessages: "2" });
     await queue.hide(b, 0);
-    expect(await refusalOf(queue.hide(b, 5))).toBe(`${OLD}MessageNotInflight 400`);
-    // A standard queue takes a delete that comes late, or twice.
+    // A standard queue takes a change that comes late, and a delete that comes late or twice.
+    await queue.hide(b, 5);
+    expect(await queue.attributes()).toMatchObject({ ApproximateNumberOfMessages: "1" });
     const removed = await sqs.deleteMessageBatch({ QueueUrl, Entries: entries({ ReceiptHandle: b.ReceiptHandle }) });
     expect(removed.Successful).toEqual([{ Id: "e0" }]);
     await queue.remove(b);
@@ -237,6 +238,46 @@ test("jobs and messages are the same thing, under any name and contract", async 
   await client.contracts.save(defineQueue("typed", { schema: { type: "number" } }));
   await client.queues.declare(defineQueue("typed"));
   expect(await refusalOf(queueAt(sqs, "typed").send("no number"))).toBe("InvalidMessageContents 400");
+});
+
+test("a library's queue shows its own policy, and an expired message makes no dead letter", async ({
+  gateway,
+  client,
+  store,
+}) => {
+  const { sqs, create } = await gateway();
+  await client.queues.declare(defineQueue("own", { lease: "2m", retry: { attempts: 3 }, deadLetter: "dead" }));
+  const RedrivePolicy = JSON.stringify({ deadLetterTargetArn: arnOf("dead"), maxReceiveCount: 3 });
+  expect(await queueAt(sqs, "own").attributes()).toMatchObject({ VisibilityTimeout: "120", RedrivePolicy });
+
+  await create("dead");
+  const queue = await create("work", { RedrivePolicy, MessageRetentionPeriod: "60" });
+  await queue.send("old");
+  store.advance(61_000);
+  expect(await queue.receive()).toEqual([]);
+  expect([(await client.stats("work")).dead, await client.stats("dead")]).toEqual([1, NO_JOBS]);
+});
+
+test("a FIFO queue's dead letters keep their order, and a handle that is superseded hides nothing", async ({
+  gateway,
+  store,
+}) => {
+  const { create } = await gateway();
+  const dead = await create("dead.fifo");
+  const RedrivePolicy = JSON.stringify({ deadLetterTargetArn: arnOf("dead.fifo"), maxReceiveCount: 1 });
+  const queue = await create("work.fifo", { RedrivePolicy, ContentBasedDeduplication: "true" });
+  for (const body of ["a", "b"]) {
+    await queue.send(body, { MessageGroupId: "g" });
+    await queue.receive({ VisibilityTimeout: 0 });
+  }
+  expect([bodies(await dead.receive({ MaxNumberOfMessages: 1 })), await dead.receive()]).toEqual([["a"], []]);
+
+  const standard = await create("standard");
+  await standard.send("x");
+  const [first] = await standard.receive();
+  store.advance(31_000);
+  await standard.receive({ WaitTimeSeconds: 20, VisibilityTimeout: 0 });
+  expect(await refusalOf(standard.hide(first, 5))).toBe(`${OLD}MessageNotInflight 400`);
 });
 
 test("waiting polls share each arrival, and one that was given up takes nothing", async ({ gateway, client }) => {

@@ -33,6 +33,21 @@ test("a retry lets no later job overtake, while other keys go on", async ({ clie
   expect(runs).toEqual([0, "other", 0, 1, 2]);
 });
 
+test("a postponed job keeps its place on its key", async ({ client, store }) => {
+  const jobs = await client.enqueueMany("q", [{ payload: 0, ...K }, { payload: 1, ...K }, { payload: 2 }]);
+  const ids = jobs.map(({ id }) => id);
+  expect([await client.jobs.postpone([ids[0], ids[2]], "1h"), await client.jobs.postpone(ids[1], "2h")]).toEqual([
+    2, 1,
+  ]);
+  expect(await client.stats("q")).toMatchObject({ scheduled: 2, blocked: 1, ready: 0 });
+  store.advance(3_600_000);
+  await client.queues.sweep("q");
+  expect([await take(client, "q"), await take(client, "q")]).toEqual([[0, 2], []]);
+  expect(await client.jobs.postpone(ids[0], "1h")).toBe(0);
+  store.advance(3_600_000);
+  expect(await take(client, "q", { wait: "20s" })).toEqual([1]);
+});
+
 test("neither a priority nor an earlier due time jumps a key's line", async ({ client, store }) => {
   const [, , last] = await client.enqueueMany("q", [
     { payload: 0, ...K, delay: "1h" },

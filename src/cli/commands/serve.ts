@@ -113,6 +113,7 @@ function awsOf(
   const port = awsPort ?? configured?.port;
   if (port === undefined) {
     if (awsAnyKey || awsUrl || webhookHosts) throw misuse("The flags for SQS and SNS need --aws-port.");
+    if (configured) notice("SQS and SNS are off, since neither server.aws nor --aws-port gives a port.");
     return undefined;
   }
   const webhooks = { ...configured?.webhooks, ...(webhookHosts && { hosts: webhookHosts }) };

@@ -7,7 +7,7 @@ import { HEADER } from "./headers.js";
 import type { Input } from "./input.js";
 import { keyOf } from "./names.js";
 
-const WINDOW = "5m";
+export const WINDOW = "5m";
 
 export interface Target {
   isFifo: boolean;

@@ -36,7 +36,10 @@ const OPERATING = { method: "POST", role: "admin", serves: ["queues"] } as const
 const AT_ONCE = 4;
 
 const QUEUE = record(
-  { name: NAME, paused: PAUSE, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT, tenants: mapOf(LIMIT) },
+  {
+    ...{ name: NAME, retry: record({}, { attempts: INTEGER }), lease: described(INTEGER, "In milliseconds.") },
+    ...{ paused: PAUSE, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT, tenants: mapOf(LIMIT) },
+  },
   {
     description: TEXT,
     deadLetter: NAME,
@@ -58,7 +61,8 @@ const POLICY = {
   }),
   ...{ lease: DURATION, timeout: DURATION, inactivityTimeout: DURATION },
   retention: described(ANY, 'A duration, "none" or "forever", or one for each of done, dead and cancelled.'),
-  ...{ deadLetter: NAME, order: OBJECT, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT },
+  ...{ deadLetter: NAME, deadLetterExpired: BOOLEAN, deadLetterOrdered: BOOLEAN },
+  ...{ order: OBJECT, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT },
   ...{ load: INTEGER, priority: INTEGER, pin: OBJECT, carryTrace: BOOLEAN },
 };
 

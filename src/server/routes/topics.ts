@@ -7,12 +7,13 @@ import { Problem } from "../http/problem.js";
 import { publications } from "../publications.js";
 import { EVERYONE, route } from "../route.js";
 import { fewAtOnce } from "./queues.js";
-import { CONTRACT, described, ERROR, ID, INTEGER, listOf, NAME, OBJECT, PROBLEMS, record } from "./shapes.js";
+import { CONTRACT, DURATION, described, ERROR, ID, INTEGER, listOf, NAME, OBJECT, PROBLEMS, record } from "./shapes.js";
 
 const OPERATING = { method: "PUT", role: "admin", serves: ["queues"] } as const;
 const FILTERING = {
   filter: described(OBJECT, "A filter policy in the language of Amazon SNS."),
   scope: { enum: FILTER_SCOPES },
+  ...{ delay: DURATION, expiresIn: DURATION },
 };
 
 export const TOPICS = [

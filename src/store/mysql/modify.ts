@@ -1,6 +1,6 @@
 import type { JobState } from "../../model/job.js";
 import { IN_LINE, STATE } from "../layout.js";
-import { type Change, type Edit, PARENT_FAILED } from "../store.js";
+import { type Change, PARENT_FAILED, type Terms } from "../store.js";
 import { admit } from "./keys.js";
 import { deleteJobs, idsIn, linkAgain, noteEnds } from "./parents.js";
 import { BLOCKING } from "./shelves.js";
@@ -12,7 +12,7 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
-  edit?: Edit,
+  { edit, delay = 0 }: Terms = {},
 ): Promise<string[]> {
   const table = step.names.jobBy("primary");
   const now = step.db.now();
@@ -28,6 +28,11 @@ export async function modify(
     runNow: [
       makeReady(`state = ${STATE.blocked}`, "position"),
       `(state = ${STATE.scheduled} or state = ${STATE.blocked} and run_at > ${now})`,
+    ],
+    postpone: [
+      `run_at = ${now} + ${delay}, position = if(state = ${STATE.blocked}, position, run_at),
+        state = if(state = ${STATE.blocked}, state, ${STATE.scheduled})`,
+      `state < ${STATE.running}`,
     ],
     awaitParents: ["claim = claim + 1, expires_at = null", `expires_at = ${PARENT_FAILED}`],
     skip: ["line = null", `shelf = ${BLOCKING}`],

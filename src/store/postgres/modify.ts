@@ -1,7 +1,7 @@
 import type { JobState } from "../../model/job.js";
 import { AWAITING, STATE } from "../layout.js";
 import { isSqlId, toIds } from "../sql-rows.js";
-import { type Change, type Edit, PARENT_FAILED } from "../store.js";
+import { type Change, PARENT_FAILED, type Terms } from "../store.js";
 import type { Database } from "./database.js";
 import { WAITS } from "./keys.js";
 import type { Names } from "./names.js";
@@ -37,6 +37,12 @@ const STATEMENTS: Record<Change, (names: Names, chosen: (table: string) => strin
       where ${chosen(job)} and (state = ${STATE.scheduled} or state = ${STATE.blocked} and run_at > now)
       returning ${CHANGED}
     )`,
+  postpone: ({ job }, chosen) => `
+    changed as (
+      update ${job} set run_at = now + delay, position = case when state = ${STATE.blocked} then position else now + delay end,
+        state = case when state = ${STATE.blocked} then state else ${STATE.scheduled} end
+      from clock where ${chosen(job)} and state + 0 < ${STATE.running} returning ${CHANGED}
+    )`,
   awaitParents: ({ job }, chosen) => `
     changed as (
       update ${job} set state = ${STATE.blocked}, position = ${AWAITING}, claim = claim + 1, expires_at = null
@@ -71,12 +77,12 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
-  edit?: Edit,
+  { edit, delay = 0 }: Terms = {},
 ): Promise<string[]> {
   const chosen = (table: string): string =>
     `id = any(array(select id from ${table} where id = any($2::bigint[]) and state + 0 = any($3::integer[]) order by id for update))`;
   const sequel = SEQUELS[action] && `${db.names.qualified(SEQUELS[action])}(array(select id from changed)),`;
-  const sql = `with clock as (select ${clock("$1::bigint")} as now, $4::text as given_payload, $5::text as given_errors), ${STATEMENTS[action](db.names, chosen)}
+  const sql = `with clock as (select ${clock("$1::bigint")} as now, $4::text as given_payload, $5::text as given_errors, $6::bigint as delay), ${STATEMENTS[action](db.names, chosen)}
     select string_agg(ids, ',') as ids, ${sequel ?? ""}
       ${db.names.qualified("review_keys")}($1, string_agg(queue, chr(30)) filter (where keys is not null), string_agg(keys, chr(30)), true)
     from (
@@ -88,6 +94,7 @@ export async function modify(
     states.map((state) => STATE[state]),
     edit?.payload ?? null,
     edit?.errors ?? null,
+    delay,
   ]);
   return toIds(row!.ids);
 }

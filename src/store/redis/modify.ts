@@ -1,6 +1,6 @@
 import type { JobState } from "../../model/job.js";
 import { STATE } from "../layout.js";
-import type { Change, Edit } from "../store.js";
+import type { Change, Terms } from "../store.js";
 import type { Database } from "./database.js";
 import { CHANGES } from "./lua/changes.js";
 import { SIZE_UNIT } from "./lua/jobs.js";
@@ -11,12 +11,12 @@ const MODIFY = new Script<string[]>(
   lua(CHANGES)`
 local actions = {}
 
-function actions.retry(job, payload)
+function actions.retry(job, request)
   if job.state < DONE then return end
   local changes = {
     runAt = now, claim = job.claim + 1, attempts = 0, crashes = 0, startedAt = false, expiresAt = false, worker = false,
     line = job.orderKey and IN_LINE, state = BLOCKED, position = job.token and AWAITING or 0,
-    size = payload and math.ceil(#payload / ${SIZE_UNIT}),
+    size = request.payload and math.ceil(#request.payload / ${SIZE_UNIT}),
   }
   return (job.token or job.orderKey) and changes or unblocked(job, changes)
 end
@@ -24,6 +24,12 @@ end
 function actions.runNow(job)
   if job.state == SCHEDULED then return unblocked(job, { runAt = now }) end
   if job.state == BLOCKED and job.runAt > now then return { runAt = now } end
+end
+
+function actions.postpone(job, request)
+  local changes = { runAt = now + request.delay }
+  if job.state == BLOCKED then return changes end
+  if job.state < RUNNING then return unblocked(job, changes) end
 end
 
 function actions.awaitParents(job)
@@ -57,7 +63,7 @@ local function main(request)
   local action, allowed, changed = request.action, {}, {}
   for _, state in ipairs(request.states) do allowed[state] = true end
   local apply = changer(function(job)
-    if allowed[job.state] then return actions[action](job, request.payload) end
+    if allowed[job.state] then return actions[action](job, request) end
   end)
   for _, id in ipairs(loadJobs(request.ids)) do
     if apply(id) then
@@ -82,8 +88,8 @@ export async function modify(
   action: Change,
   ids: string[],
   states: readonly JobState[],
-  edit?: Edit,
+  { edit, delay }: Terms = {},
 ): Promise<string[]> {
-  const request = { action, ...edit, states: states.map((state) => STATE[state]) };
+  const request = { action, delay, ...edit, states: states.map((state) => STATE[state]) };
   return (await db.runOnJobs(MODIFY, ids, request)).flat();
 }

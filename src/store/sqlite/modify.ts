@@ -1,6 +1,6 @@
 import type { JobState } from "../../model/job.js";
 import { IN_LINE, STATE } from "../layout.js";
-import { type Change, type Edit, type OrderKey, PARENT_FAILED } from "../store.js";
+import { type Change, type OrderKey, PARENT_FAILED, type Terms } from "../store.js";
 import type { Step } from "./database.js";
 import { admit, BLOCKS_KEY, reorder } from "./keys.js";
 import { LISTED, linkAgain, noteDeletions, noteEnds } from "./parents.js";
@@ -8,7 +8,13 @@ import { idList } from "./read.js";
 
 const DELAYED_IN_LINE = `state = ${STATE.blocked} and run_at > (select now from clock)`;
 
-export function modify(step: Step, action: Change, ids: string[], states: readonly JobState[], edit?: Edit): string[] {
+export function modify(
+  step: Step,
+  action: Change,
+  ids: string[],
+  states: readonly JobState[],
+  { edit, delay = 0 }: Terms = {},
+): string[] {
   const { sql, names, now } = step;
   const update = `update ${names.job} set`;
   const makeReady = (
@@ -16,6 +22,7 @@ export function modify(step: Step, action: Change, ids: string[], states: readon
     position = "0",
   ): string => `${update} state = iif(${unless}, ${STATE.blocked}, ${STATE.ready}),
     position = iif(${unless}, ${position}, -priority), run_at = (select now from clock)`;
+  const due = "(select due from clock)";
   const [change, condition] = {
     retry: [
       `${makeReady("order_key is not null")}, claim = claim + 1, attempts = 0, crashes = 0, started_at = null, expires_at = null, worker = null,
@@ -23,6 +30,11 @@ export function modify(step: Step, action: Change, ids: string[], states: readon
       `state >= ${STATE.done}`,
     ],
     runNow: [makeReady(`state = ${STATE.blocked}`, "position"), `(state = ${STATE.scheduled} or ${DELAYED_IN_LINE})`],
+    postpone: [
+      `${update} run_at = ${due}, position = iif(state = ${STATE.blocked}, position, ${due}),
+        state = iif(state = ${STATE.blocked}, state, ${STATE.scheduled})`,
+      `state < ${STATE.running}`,
+    ],
     awaitParents: [`${update} claim = claim + 1, expires_at = null`, `+expires_at = ${PARENT_FAILED}`],
     skip: [`${update} line = null`, BLOCKS_KEY],
     cancel: [
@@ -36,9 +48,9 @@ export function modify(step: Step, action: Change, ids: string[], states: readon
   const params = [idList(ids), JSON.stringify(states.map((state) => STATE[state]))];
   if (action === "delete") noteDeletions(step, chosen, ...params);
   const rows = sql.query(
-    `with clock as (select ? as now) ${change} where ${chosen}
+    `with clock as (select ? as now, ? as due) ${change} where ${chosen}
     returning cast(id as text) as id, queue, order_key as name`,
-    ...[now, ...params],
+    ...[now, now + delay, ...params],
   );
   const changed = rows.map((row) => row.id as string);
   if (edit)

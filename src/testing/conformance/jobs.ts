@@ -122,6 +122,13 @@ export const JOBS: Cases = {
     same([await rig.modify("runNow", c!.id), idsOf(await rig.claim())], [[c!.id], [c!.id]]);
   },
 
+  async "a postponed job waits until its new time"(rig) {
+    const [id] = await rig.add({});
+    same(await rig.backend.modify("postpone", [id!], ["ready"], { delay: 60_000 }), [id]);
+    const job = await rig.find(id);
+    same([job?.state, job!.runAt - job!.createdAt >= 60_000, await rig.claim()], ["scheduled", true, []]);
+  },
+
   async "an enqueue and a settlement commit and roll back with their transaction"(rig) {
     const { backend } = rig;
     if (!backend.hasTransactions) {
@@ -185,7 +192,9 @@ export const JOBS: Cases = {
   async "a retry may bring a payload, which a job in another state does not take"(rig) {
     const ids = await rig.add({}, {});
     await rig.modify("cancel", ids[0]);
-    same(await rig.backend.modify("retry", ids, ["cancelled"], { payload: '"é😀"', errors: "[1]" }), [ids[0]]);
+    same(await rig.backend.modify("retry", ids, ["cancelled"], { edit: { payload: '"é😀"', errors: "[1]" } }), [
+      ids[0],
+    ]);
     same(
       (await rig.claim()).flatMap((job) => [job.payload, job.errors]),
       ['"é😀"', "[1]", "0", null],

@@ -6,7 +6,7 @@ import { HEADER } from "../headers.js";
 import { parseObject } from "../input.js";
 import { isFifo, toMessageId, toSequenceNumber } from "../names.js";
 
-export const toEnvelopeHeader = (version: string, arn: string): string => `${version} ${arn}`;
+export const toEnvelopeHeader = (version: string, arn: string, nonce: string): string => `${version} ${arn} ${nonce}`;
 export const topicArnOf = (subscriptionArn: string): string => subscriptionArn.replace(/:[^:]*$/, "");
 
 export function messageFor(protocol: string, headers: Record<string, string>, body: string): string {
@@ -26,7 +26,7 @@ export async function toEnvelope(
   Message: string,
 ): Promise<string> {
   const { id, headers } = job;
-  const [version = "1", arn = ""] = headers[HEADER.envelope]!.split(" ");
+  const [version = "1", arn = "", nonce = ""] = headers[HEADER.envelope]!.split(" ");
   const TopicArn = topicArnOf(arn);
   const attributes = fromHeaders(headers).map(({ name, type, value }) => [name, { Type: type, Value: value }]);
   const fields = {
@@ -36,10 +36,11 @@ export async function toEnvelope(
     ...{ TopicArn, Subject: headers[HEADER.subject], Message },
     Timestamp: headers[HEADER.time] ?? ((await client.jobs.get(id))?.createdAt ?? new Date()).toISOString(),
   };
+  const Token = `${nonce}.${await signer.seal("unsubscribe", arn, nonce)}`;
   return JSON.stringify({
     ...fields,
     ...(!isFifo(TopicArn) && (await signer.sign(fields, version, publicUrl))),
-    UnsubscribeURL: `${publicUrl}/?${new URLSearchParams({ Action: "Unsubscribe", SubscriptionArn: arn, Token: await signer.seal("unsubscribe", arn) })}`,
+    UnsubscribeURL: `${publicUrl}/?${new URLSearchParams({ Action: "Unsubscribe", SubscriptionArn: arn, Token })}`,
     MessageAttributes: attributes.length > 0 ? Object.fromEntries(attributes) : undefined,
   });
 }

@@ -8,8 +8,8 @@ import { parseAttributes, sizeIfValid, sizeOf, toHeaders } from "../attributes.j
 import { AwsError, invalid } from "../errors.js";
 import { HEADER } from "../headers.js";
 import { type Input, parseObject } from "../input.js";
-import { isFifo } from "../names.js";
-import { type Grouping, groupingOf } from "../sending.js";
+import { isFifo, keyOf } from "../names.js";
+import { type Grouping, groupingOf, WINDOW } from "../sending.js";
 import { type SnsTopic, topicOf } from "./topics.js";
 
 const PUBLISHING = { role: "produce", servesTenants: true } as const;
@@ -89,7 +89,7 @@ async function publish(
     throw invalid(
       "Invalid parameter: with the MessageStructure json, Message must be a JSON object with a default text.",
     );
-  let own: Record<string, string | undefined> = {
+  const own = {
     [HEADER.id]: randomUUID(),
     [HEADER.sequence]: isFifo(topic.name) ? nextSequenceNumber() : undefined,
   };
@@ -100,6 +100,14 @@ async function publish(
     [HEADER.subject]: subject,
     [HEADER.structure]: structure,
   };
+  // Each queue refuses a repeat in the commit. This keeps it from the queues whose filters the first did not pass.
+  const { dedup, tenant } = grouping.options;
+  const [firsts, key] = [
+    client.shelf<Receipt>("sns-first", { ttl: WINDOW }),
+    dedup && keyOf(topic.name, tenant, dedup.key),
+  ];
+  const first = key && (await firsts.get(key));
+  if (first) return first;
   const { payload, jsonText } = toPayload(message);
   const { jobs } = await client.publish(definition, payload, {
     ...grouping.options,
@@ -107,18 +115,20 @@ async function publish(
     headers: toHeaders(attributes, headers),
   });
 
-  if (jobs[0]?.outcome === "duplicate") own = { ...own, ...(await client.jobs.get(jobs[0].id))?.headers };
-  else {
-    // The message is committed, so its caller must not be told of a failure.
-    await publications(client)
-      .set(own[HEADER.id]!, {
-        topic: topic.name,
-        tenant: grouping.options.tenant,
-        jobs: jobs.map(({ queue, id }) => ({ queue, id })),
-      })
-      .catch((error) =>
-        site.settings.logger.warn(`The deliveries of a message cannot be looked up: ${messageOf(error)}`, { error }),
-      );
-  }
-  return { MessageId: own[HEADER.id], SequenceNumber: own[HEADER.sequence] };
+  if (jobs[0]?.outcome === "duplicate") return toReceipt({ ...own, ...(await client.jobs.get(jobs[0].id))?.headers });
+  const publication = { topic: topic.name, tenant, jobs: jobs.map(({ queue, id }) => ({ queue, id })) };
+  // The message is committed, so its caller must not be told of a failure.
+  await Promise.all([
+    publications(client).set(own[HEADER.id], publication),
+    key && firsts.set(key, toReceipt(own)),
+  ]).catch((error) =>
+    site.settings.logger.warn(`A message was published, but its record was not stored: ${messageOf(error)}`, { error }),
+  );
+  return toReceipt(own);
+}
+
+type Receipt = Record<"MessageId" | "SequenceNumber", string | undefined>;
+
+function toReceipt(headers: Record<string, string | undefined>): Receipt {
+  return { MessageId: headers[HEADER.id], SequenceNumber: headers[HEADER.sequence] };
 }

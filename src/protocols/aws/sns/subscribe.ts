@@ -192,10 +192,11 @@ async function subscriptionOf(call: AwsCall): Promise<SnsSubscription> {
 /** Whoever has a message can follow its link, so an endpoint is told, and can subscribe again. */
 async function unsubscribe(call: AwsCall): Promise<undefined> {
   const { input, signer, isSigned } = call;
-  if (!isSigned && !(await signer.isSealOf(input.text("Token"), "unsubscribe", input.required("SubscriptionArn"))))
+  const [nonce, seal] = input.text("Token")?.split(".") ?? [];
+  if (!isSigned && !(await signer.isSealOf(seal, "unsubscribe", input.required("SubscriptionArn"), nonce)))
     throw refusal("denied", "Without a signature, it takes the UnsubscribeURL of a message.");
   const subscription = await find(call);
-  if (!subscription) return;
+  if (!subscription || (!isSigned && subscription.nonce !== nonce)) return;
   if (isSigned || subscription.protocol === "sqs") return done(remove(call, subscription));
   await save(call, { ...subscription, state: "left" });
   await askToConfirm(call, subscription, "UnsubscribeConfirmation");

@@ -2,10 +2,12 @@
 import type { Shelf } from "../../../client/shelf.js";
 import type { Filter } from "../../../model/filter.js";
 import { defineQueue } from "../../../model/queue.js";
-import type { Station } from "../action.js";
+import type { AwsCall, Station } from "../action.js";
 import { HEADER } from "../headers.js";
 import { parseObject } from "../input.js";
 import { OWN_PREFIX, parseArn, toArn, uuidOf } from "../names.js";
+import { findQueue } from "../sqs/queues.js";
+import { timingOf } from "../sqs/settings.js";
 import { effectivePolicy, toQueueOptions } from "./delivery-policy.js";
 import { toEnvelopeHeader } from "./envelope.js";
 import { findTopic } from "./topics.js";
@@ -20,7 +22,7 @@ export interface SnsSubscription {
   endpoint: string;
   attributes: Record<string, string>;
   state: "pending" | "confirmed" | "left";
-  /** A token from before it was made anew does not confirm it. */
+  /** A token from before it was made anew neither confirms it nor ends it. */
   nonce: string;
 }
 
@@ -58,7 +60,7 @@ export async function allSubscriptions(station: Station, region: string): Promis
         endpoint: queue,
         attributes,
         state: "confirmed",
-        nonce: "",
+        nonce: stored.get(id)?.nonce ?? "",
       };
     });
   return [...ofQueues, ...[...stored.values()].filter(({ protocol, state }) => protocol !== "sqs" && state !== "left")];
@@ -80,11 +82,21 @@ export async function save(station: Station, subscription: SnsSubscription): Pro
   }
   if (state !== "confirmed") return void (await client.subscriptions.remove(topic, queue));
   const isRaw = attributes.RawMessageDelivery === "true";
+  const target = protocol === "sqs" && (await findQueue(station, queue));
   await client.subscribe(topic, queue, {
+    ...(target && timingOf(target.attributes)),
     filter: parseObject(attributes.FilterPolicy ?? "") as Filter | undefined,
     scope: attributes.FilterPolicyScope === "MessageBody" ? "payload" : "headers",
-    headers: isRaw ? undefined : { [HEADER.envelope]: toEnvelopeHeader(SignatureVersion, arnOf(subscription)) },
+    headers: isRaw
+      ? undefined
+      : { [HEADER.envelope]: toEnvelopeHeader(SignatureVersion, arnOf(subscription), subscription.nonce) },
   });
+}
+
+/** Gives the subscriptions that SNS has made for a queue its new delay and retention. */
+export async function followQueue(call: AwsCall, queue: string): Promise<void> {
+  for (const one of await allSubscriptions(call, call.region))
+    if (one.protocol === "sqs" && one.endpoint === queue && one.nonce !== "") await save(call, one);
 }
 
 /** A queue keeps what it has got. An endpoint's own queue goes, with what was still to be sent. */

@@ -7,6 +7,7 @@ import { parseObject } from "../input.js";
 import { isFifo, objectionToName, parseArn, toArn } from "../names.js";
 import { withAttributes, withoutPermission, withoutTags, withPermission, withTags } from "../resources.js";
 import { isSameValue } from "../rules.js";
+import { followQueue } from "../sns/subscriptions.js";
 import {
   change,
   findQueue,
@@ -91,7 +92,8 @@ export const MANAGE: Actions = {
       const settings = parseSettings(name, call.input.textMap("Attributes"));
       const policy = await redriveOf(call, name, new Map(settings).get("RedrivePolicy"));
       if (policy) await call.client.queues.declare(defineQueue(name, policy));
-      return done(change(call, name, (stored) => ({ ...withAttributes(stored, settings), modifiedAt: Date.now() })));
+      await change(call, name, (stored) => ({ ...withAttributes(stored, settings), modifiedAt: Date.now() }));
+      return done(followQueue(call, name));
     },
   },
   TagQueue: { role: "admin", run: edit(({ input }, stored) => withTags(stored, input.textMap("Tags"), TOO_MANY_TAGS)) },
@@ -163,7 +165,20 @@ async function redriveOf(call: AwsCall, source: string, text: string | undefined
   if (!target || name === source) throw refuse("the dead-letter target must be another queue that exists");
   if (target.isFifo !== isFifo(source)) throw refuse("the dead-letter queue must be of the same type as the source");
   if (!allows(target, source)) throw refuse("the dead-letter queue's RedriveAllowPolicy does not allow this source");
-  return { retry: { attempts: Number(maxReceiveCount) }, deadLetter: name, order: { dead: "skip" } };
+  return {
+    ...{ retry: { attempts: Number(maxReceiveCount) }, order: { dead: "skip" } },
+    ...{ deadLetter: name, deadLetterExpired: false, deadLetterOrdered: target.isFifo },
+  };
+}
+
+/** The queue's own policy decides, however it was set. While the two agree, the text is as it was given. */
+function redriveText({ region }: AwsCall, { attributes, info }: SqsQueue): string | undefined {
+  const { deadLetter, retry } = info;
+  if (deadLetter === undefined || retry.attempts === undefined) return undefined;
+  const { deadLetterTargetArn, maxReceiveCount } = parseObject(attributes.RedrivePolicy ?? "") ?? {};
+  return parseArn("sqs", String(deadLetterTargetArn))?.name === deadLetter && Number(maxReceiveCount) === retry.attempts
+    ? attributes.RedrivePolicy
+    : JSON.stringify({ deadLetterTargetArn: toArn("sqs", region, deadLetter), maxReceiveCount: retry.attempts });
 }
 
 function allows({ attributes }: SqsQueue, source: string): boolean {
@@ -185,7 +200,8 @@ async function listing(call: AwsCall, isChosen: (queue: { name: string; deadLett
 }
 
 async function getAttributes(call: AwsCall): Promise<object> {
-  const { name, attributes, createdAt = 0, modifiedAt = 0 } = await queueOf(call, 0);
+  const queue = await queueOf(call, 0);
+  const { name, attributes, createdAt = 0, modifiedAt = 0 } = queue;
   const wanted = call.input.texts("AttributeNames");
   const unknown = wanted.find((one) => !READABLE.includes(one));
   if (unknown !== undefined) throw new AwsError("InvalidAttributeName", `Unknown Attribute ${describe(unknown)}.`);
@@ -194,13 +210,16 @@ async function getAttributes(call: AwsCall): Promise<object> {
   const all = {
     ...attributes,
     ...{
+      RedrivePolicy: redriveText(call, queue),
       QueueArn: toArn("sqs", call.region, name),
       CreatedTimestamp: seconds(createdAt),
       LastModifiedTimestamp: seconds(modifiedAt),
     },
     ...(COUNTS.some(isWanted) && call.caller.tenant === undefined && (await countsOf(call, name))),
   };
-  const chosen = Object.entries(all).flatMap(([key, value]) => (isWanted(key) ? [[key, String(value)]] : []));
+  const chosen = Object.entries(all).flatMap(([key, value]) =>
+    value !== undefined && isWanted(key) ? [[key, String(value)]] : [],
+  );
   return { Attributes: chosen.length > 0 ? Object.fromEntries(chosen) : undefined };
 }
 

@@ -1,4 +1,5 @@
 // Every queue of the store is an SQS queue. What only SQS knows of one lies on a shelf.
+import type { QueueInfo } from "../../../client/queues.js";
 import type { Shelf } from "../../../client/shelf.js";
 import { checkQueueName } from "../../../model/names.js";
 import { describe } from "../../../model/options.js";
@@ -20,6 +21,7 @@ export interface Stored extends Resource {
 export interface SqsQueue extends Stored {
   name: string;
   isFifo: boolean;
+  info: QueueInfo;
 }
 
 const NOTHING: Stored = { attributes: {}, tags: {} };
@@ -43,9 +45,10 @@ export function isQueueName(name: string): boolean {
 
 /** The store's own list decides, so a queue that is dropped in any other way is gone here too. */
 export async function findQueue(station: Station, name: string): Promise<SqsQueue | undefined> {
-  if (!isQueueName(name) || !(await station.client.queues.has(name))) return undefined;
+  const info = isQueueName(name) && (await station.client.queues.get(name));
+  if (!info) return undefined;
   const stored = (await shelfOf(station).get(name)) ?? NOTHING;
-  return { ...stored, attributes: { ...defaultsOf(name), ...stored.attributes }, name, isFifo: isFifo(name) };
+  return { ...stored, attributes: { ...defaultsOf(info), ...stored.attributes }, name, info, isFifo: isFifo(name) };
 }
 
 /** As of a second ago at most. One that is not found is looked for again at once. */

@@ -108,7 +108,11 @@ async function changeVisibility(call: AwsCall, queue: SqsQueue, input: Input): P
     const job = await client.jobs.get(jobId);
     if (!job || job.finishedAt)
       throw invalid("The message does not exist, or is not available for a change of its visibility timeout.");
-    if (seconds === 0 && !queue.isFifo && job.attempt === attempt && job.state === "ready") return;
+    // Its visibility has run out, and nobody has received it since.
+    if (!queue.isFifo && job.attempt === attempt && job.state !== "running") {
+      if (seconds === 0) return void (await client.jobs.runNow(jobId));
+      if ((await client.jobs.postpone(jobId, seconds * 1000)) > 0) return;
+    }
     throw new AwsError("MessageNotInflight", "The message is not in flight under this receipt handle.");
   }
 }

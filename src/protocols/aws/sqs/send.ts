@@ -10,7 +10,7 @@ import { toMessageId, toSequenceNumber } from "../names.js";
 import { type Grouping, groupingOf } from "../sending.js";
 import { NOT_XML } from "../xml.js";
 import { queueOf, type SqsQueue } from "./queues.js";
-import { MAX_SIZE } from "./settings.js";
+import { MAX_SIZE, timingOf } from "./settings.js";
 
 const SENDING = { role: "produce", servesTenants: true } as const;
 
@@ -66,7 +66,7 @@ async function send(
   input: Input,
   grouping: Grouping,
 ): Promise<object> {
-  const { DelaySeconds, MaximumMessageSize, MessageRetentionPeriod } = queue.attributes;
+  const { MaximumMessageSize } = queue.attributes;
   const body = input.required("MessageBody");
   if (NOT_XML.test(body))
     throw refusal("contents", "The message holds a character that is not allowed. Use base64 for bytes.");
@@ -77,14 +77,12 @@ async function send(
     throw invalid(`The message must be no longer than ${MaximumMessageSize} bytes.`);
   const ownDelay = input.integer("DelaySeconds", 0, 900);
   if (queue.isFifo && ownDelay) throw invalid("DelaySeconds is not valid for a FIFO queue. Set the queue's own.");
-  const delay = 1000 * ((queue.isFifo ? undefined : ownDelay) ?? Number(DelaySeconds));
 
   const { payload, jsonText } = toPayload(body);
   const { id } = await client.enqueue(definition, payload, {
     ...grouping.options,
     jsonText,
-    delay: delay || undefined,
-    expiresIn: Math.max(1000 * Number(MessageRetentionPeriod), delay + 1),
+    ...timingOf(queue.attributes, queue.isFifo ? undefined : ownDelay),
     headers: toHeaders(attributes, { ...grouping.headers, [HEADER.trace]: system[0]?.value }),
   });
   return {

@@ -1,3 +1,5 @@
+import type { QueueInfo } from "../../../client/queues.js";
+import type { Timing } from "../../../model/job-options.js";
 import { describe } from "../../../model/options.js";
 import { AwsError } from "../errors.js";
 import { toInteger } from "../input.js";
@@ -43,7 +45,7 @@ const OF_FIFO: Record<string, Rule> = {
 
 export const SETTABLE = Object.keys(OF_FIFO);
 
-export function defaultsOf(queue: string): Record<string, string> {
+export function defaultsOf({ name, lease }: QueueInfo): Record<string, string> {
   const fifo = {
     FifoQueue: "true",
     ContentBasedDeduplication: "false",
@@ -52,13 +54,13 @@ export function defaultsOf(queue: string): Record<string, string> {
   };
   return {
     ...{
-      VisibilityTimeout: "30",
+      VisibilityTimeout: String(Math.min(Math.ceil(lease / 1000), MAX_VISIBILITY)),
       DelaySeconds: "0",
       MaximumMessageSize: String(MAX_SIZE),
       MessageRetentionPeriod: "345600",
     },
     ...{ ReceiveMessageWaitTimeSeconds: "0", SqsManagedSseEnabled: "false" },
-    ...(isFifo(queue) && fifo),
+    ...(isFifo(name) && fifo),
   };
 }
 
@@ -72,4 +74,10 @@ export function parseSettings(queue: string, given: Map<string, string>): [strin
     const code = name.startsWith("Redrive") ? "invalid" : "InvalidAttributeValue";
     return new AwsError(code, `Invalid value for the parameter ${name}: it must be ${expected}.`);
   });
+}
+
+/** In milliseconds. A message that would expire within its delay is still accepted. */
+export function timingOf(attributes: Record<string, string>, seconds = Number(attributes.DelaySeconds)): Timing {
+  const expiresIn = Math.max(1000 * Number(attributes.MessageRetentionPeriod), 1000 * seconds + 1);
+  return { delay: 1000 * seconds || undefined, expiresIn };
 }
