@@ -48,7 +48,11 @@ export default defineConfig({
       project("mysql", [EVERY_STORE, SERVERS, "test/mysql/*.test.mjs"], "mysql", NOT_REPEATED),
       project("redis", [EVERY_STORE, SERVERS, "test/redis/*.test.mjs"], "redis", [...SQL_ONLY, ...NOT_REPEATED]),
       project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", [...SQL_ONLY, ...NOT_SHARDED]),
-      project("general", ["test/{unit,cli,package,relay,schema,generate,server,console,aws}/*.test.mjs"], "sqlite"),
+      project(
+        "general",
+        ["test/{unit,cli,package,relay,schema,generate,server,console,aws,brokers,resque,routes}/*.test.mjs"],
+        "sqlite",
+      ),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),
   },
 });

@@ -1,5 +1,6 @@
 export { currentContext, withContext } from "./async/ambient.js";
 export type { Activity, QueueSummary } from "./client/activity.js";
+export type { Step } from "./client/atomic.js";
 export type { AuditEntry } from "./client/audit.js";
 export type { BatchOptions, Client, Health } from "./client/client.js";
 export { type ConnectOptions, connect } from "./client/connect.js";

@@ -18,6 +18,7 @@ import { oneByOne } from "../worker/call.js";
 import type { StopReport } from "../worker/queue-worker.js";
 import { parseGrace, type StopOptions, WORK_OPTIONS, type Worker, type WorkOptions } from "../worker/worker.js";
 import type { Workforce } from "../worker/workforce.js";
+import { Atomic, type Step } from "./atomic.js";
 import { Audit } from "./audit.js";
 import { Contracts } from "./contracts.js";
 import { Jobs } from "./jobs.js";
@@ -68,6 +69,7 @@ export class Client {
   readonly schedules: Schedules;
   readonly subscriptions: Subscriptions;
   readonly tenants: Tenants;
+  readonly #atomic: Atomic;
   readonly #engine: Engine;
   readonly #producer: Producer;
   readonly #publisher: Publisher;
@@ -86,6 +88,7 @@ export class Client {
     this.#publisher = new Publisher(engine, this.#producer);
     this.#receipts = new Receipts(engine);
     this.#receiver = new Receiver(engine, this.#receipts);
+    this.#atomic = new Atomic(engine, this.#producer, this.#publisher, this.#receipts);
     this.#results = new Results(engine);
     this.audit = new Audit(engine);
     this.contracts = new Contracts(engine);
@@ -303,6 +306,11 @@ export class Client {
   async extend(receipt: string, lease?: Duration): Promise<void> {
     const fence = this.#receipts.parse(receipt);
     await this.#receipts.extend(fence, lease ?? fence.lease);
+  }
+
+  /** Enqueues, publishes and settles deliveries in one step, on every store. */
+  atomically(steps: readonly Step[]): Promise<void> {
+    return this.#engine.pending.add(this.#atomic.run(steps));
   }
 
   async stats(queue: QueueArgument, options?: never): Promise<Stats> {

@@ -68,6 +68,11 @@ export class Publisher {
     return publication.share(await this.#producer.send(publication));
   }
 
+  /** The jobs that `publish` would store. */
+  prepare(topic: TopicArgument, message: BulkJob): Eventually<NewJob[]> {
+    return this.#publication(toTopic(topic), [message], undefined, inTurn).prepare();
+  }
+
   async broadcast(given: TopicArgument, payload: unknown, options: unknown): Promise<void> {
     const { broadcasts, values, transactions } = this.#engine;
     const { name, schema } = toTopic(given);

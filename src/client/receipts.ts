@@ -2,8 +2,10 @@ import { Batcher } from "../async/batcher.js";
 import { retryDelay, sleep } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
 import type { Held } from "../engine/held.js";
+import type { Lease } from "../engine/leases.js";
+import type { Outcome } from "../engine/outcome.js";
 import { AftercommitError } from "../model/errors.js";
-import { checkNoOptions, checkOptions, describe } from "../model/options.js";
+import { checkBoolean, checkNoOptions, checkOptions, describe } from "../model/options.js";
 import { MIN_LEASE } from "../model/policy.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import type { Fence, StoredJob } from "../store/store.js";
@@ -16,14 +18,22 @@ export interface NackOptions {
   delay?: Duration;
 }
 
+export interface ReleaseOptions {
+  /** Its consumer has vanished with it. That counts as a crash, so a job that kills its consumers comes to an end. */
+  lost?: boolean;
+}
+
 const EXTEND_TRIES = 8;
 /** Each comes with its payload. */
 const READ_TOGETHER = 50;
+const VANISHED = "Its consumer went away without settling it.";
 
 /** Settles deliveries. A receipt names a job and one claim on it, so it is void after that claim ends. */
 export class Receipts {
   readonly #engine: Engine;
   readonly #issued = new Issued();
+  /** By job. */
+  readonly #renewed = new Map<string, Lease>();
   readonly #reads: Batcher<string, StoredJob | undefined>;
 
   constructor(engine: Engine) {
@@ -40,6 +50,34 @@ export class Receipts {
   issue(held: Held, lease: number): string {
     this.#issued.add(held);
     return `${held.job.id}.${held.job.claim}.${lease}`;
+  }
+
+  keepAlive(all: Held[], duration: number, renewedAt: number): void {
+    const leases = all.map(({ queue, job }): Lease => {
+      const lose = (): void => void this.letGo({ queue, job });
+      return {
+        queue,
+        job,
+        duration,
+        renewedAt,
+        started: true,
+        leaseSlot: -1,
+        settling: false,
+        progress: null,
+        steps: null,
+        lose,
+      };
+    });
+    this.#engine.leases.hold(leases);
+    for (const lease of leases) this.#renewed.set(lease.job.id, lease);
+  }
+
+  /** Before it is settled. If that fails, its lease runs out. */
+  letGo(held: Held): Held {
+    this.#issued.take(held.job);
+    const lease = this.#renewed.get(held.job.id);
+    if (lease?.job.claim === held.job.claim && this.#renewed.delete(held.job.id)) this.#engine.leases.drop(lease);
+    return held;
   }
 
   parse(receipt: unknown): Fence & { lease: number } {
@@ -68,18 +106,18 @@ export class Receipts {
   async ack(held: Held, result: unknown, options: unknown): Promise<void> {
     checkNoOptions(options, "ack");
     this.#engine.transactions.assertOutside("ack");
-    this.#issued.take(held.job);
-    if (await this.#engine.settler.settle(held, { kind: "done", result })) return;
+    if (await this.#engine.settler.settle(this.letGo(held), { kind: "done", result })) return;
     if ((await this.#stateUnder(held.job)) !== "done") throw voidReceipt(held.job.id);
   }
 
   async nack(held: Held, options: NackOptions): Promise<void> {
-    checkOptions(options, ["error", "delay"], "nack");
-    this.#engine.transactions.assertOutside("nack");
-    const { error = "The consumer rejected the delivery." } = options;
-    const delay = options.delay === undefined ? undefined : parseDuration(options.delay, "delay");
-    this.#issued.take(held.job);
-    if (!(await this.#engine.settler.settle(held, { kind: "failed", error, delay }))) throw voidReceipt(held.job.id);
+    await this.#settle("nack", held, toFailure(options));
+  }
+
+  async release(held: Held, options: ReleaseOptions): Promise<void> {
+    checkOptions(options, ["lost"], "release");
+    const lost = checkBoolean(options.lost ?? false, "lost");
+    await this.#settle("release", held, lost ? { kind: "crashed", error: VANISHED, delay: 0 } : { kind: "released" });
   }
 
   async extend({ id, claim }: Fence, duration: unknown): Promise<void> {
@@ -101,13 +139,24 @@ export class Receipts {
     );
   }
 
+  async #settle(call: string, held: Held, outcome: Outcome): Promise<void> {
+    this.#engine.transactions.assertOutside(call);
+    if (!(await this.#engine.settler.settle(this.letGo(held), outcome))) throw voidReceipt(held.job.id);
+  }
+
   async #stateUnder({ id, claim }: Fence): Promise<string | undefined> {
     const [job] = await this.#engine.backend.find([id], "brief");
     return job?.claim === claim ? job.state : undefined;
   }
 }
 
-function voidReceipt(id: string): AftercommitError {
+export function toFailure(options: NackOptions): Outcome {
+  checkOptions(options, ["error", "delay"], "nack");
+  const { error = "The consumer rejected the delivery.", delay } = options;
+  return { kind: "failed", error, delay: delay === undefined ? undefined : parseDuration(delay, "delay") };
+}
+
+export function voidReceipt(id: string): AftercommitError {
   const message = `This delivery of job ${id} is over: it was settled or cancelled, or its lease ended. Extend the lease of work that takes long.`;
   return new AftercommitError("LEASE_LOST", message);
 }

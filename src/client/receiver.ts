@@ -11,7 +11,7 @@ import { MIN_LEASE } from "../model/policy.js";
 import { type Queue, queueName } from "../model/queue.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import type { ClaimedJob } from "../store/store.js";
-import type { NackOptions, Receipts } from "./receipts.js";
+import type { NackOptions, Receipts, ReleaseOptions } from "./receipts.js";
 import { checkDefined } from "./scan.js";
 import { Waits } from "./waits.js";
 
@@ -22,8 +22,10 @@ export interface ReceiveOptions {
   runs?: boolean;
   /** Takes only this tenant's jobs. */
   tenant?: string;
-  /** Default: the queue's lease. It is not renewed by itself. */
+  /** Default: the queue's lease. */
   lease?: Duration;
+  /** This client renews the lease until the delivery is settled, as a worker would. */
+  renew?: boolean;
   /** How long to wait for the first job. Default 0. */
   wait?: Duration;
   /** Ends the wait, and rejects with the signal's reason. */
@@ -33,11 +35,14 @@ export interface ReceiveOptions {
 export interface Delivery<Payload = unknown> extends JobFields<Payload> {
   /** Any process can settle the delivery with it, through `client.ack`, `nack` and `extend`. */
   readonly receipt: string;
+  readonly priority: number;
   /** As it was enqueued, unless it is just what `JSON.stringify` gives for a value other than text. */
   readonly jsonText: string | undefined;
   ack(result?: unknown, options?: never): Promise<void>;
   /** Fails the attempt. The queue's retry policy decides what follows. */
   nack(options?: NackOptions): Promise<void>;
+  /** Gives it back at once, and spends no attempt. */
+  release(options?: ReleaseOptions): Promise<void>;
   /** Makes the lease end this long from now. Default: as long as it first was. */
   extend(lease?: Duration): Promise<void>;
 }
@@ -57,11 +62,12 @@ export class Receiver {
 
   async receive(source: Queue | string, options: ReceiveOptions): Promise<Delivery[]> {
     queueName(source);
-    checkOptions(options, ["max", "runs", "tenant", "lease", "wait", "signal"], "receive");
+    checkOptions(options, ["max", "runs", "tenant", "lease", "renew", "wait", "signal"], "receive");
     const { signal } = options;
     checkSignal(signal);
     const max = checkInteger(options.max ?? 1, "max", 1, 1000);
     const perKey = checkBoolean(options.runs ?? false, "runs") ? max : 1;
+    const renew = checkBoolean(options.renew ?? false, "renew");
     checkDefined(options, ["tenant"]);
     const without =
       "tenant" in options ? { everyone: true, tenants: { [checkName(options.tenant, "tenant")]: false } } : undefined;
@@ -73,7 +79,7 @@ export class Receiver {
     const { poller } = this.#engine;
     const queue = await this.#engine.consume(source);
     const take = (): Promise<Delivery[]> =>
-      this.#take(queue, { max, perKey, without, lease: stated ?? queue.policy.lease }, signal);
+      this.#take(queue, { max, perKey, without, lease: stated ?? queue.policy.lease }, renew, signal);
     const look = async (): Promise<Delivery[]> => {
       // A sweep brings back lapsed deliveries and due jobs. A busy consumer needs one only now and then.
       const deliveries = poller.sweptLately(queue) ? await take() : [];
@@ -97,6 +103,7 @@ export class Receiver {
   async #take(
     queue: ActiveQueue,
     wish: Pick<Wish, "max" | "perKey" | "lease" | "without">,
+    renew: boolean,
     signal?: AbortSignal,
   ): Promise<Delivery[]> {
     const { claims, settler, observer } = this.#engine;
@@ -115,12 +122,11 @@ export class Receiver {
       }
       const checked = await Promise.all(jobs.map((job) => this.#deliver({ queue, job }, wish.lease, now)));
       const deliveries = await this.#withoutGaps(queue, jobs, checked);
-      if (observer?.isOn && deliveries.length > 0) {
-        const given = new Set(deliveries.map(({ id }) => id));
-        observer.received(
-          jobs.filter(({ id }) => given.has(id)).map((job) => ({ queue, job })),
-          startedAt,
-        );
+      if (deliveries.length > 0 && (renew || observer?.isOn)) {
+        const ids = new Set(deliveries.map(({ id }) => id));
+        const given = jobs.filter(({ id }) => ids.has(id)).map((job) => ({ queue, job }));
+        if (renew) this.#receipts.keepAlive(given, wish.lease, startedAt);
+        if (observer?.isOn) observer.received(given, startedAt);
       }
       if (deliveries.length > 0 || (jobs.length === 0 && !more)) return deliveries;
       await nextTurn();
@@ -156,10 +162,12 @@ export class Receiver {
     return {
       ...fieldsOf(held),
       payload: await readPayload(held),
+      priority: held.job.priority,
       jsonText: spellingIn(held.queue.values.open(held.job.payload)),
       receipt: receipts.issue(held, lease),
       ack: (result, options) => receipts.ack(held, result, options),
       nack: (options = {}) => receipts.nack(held, options),
+      release: (options = {}) => receipts.release(held, options),
       extend: (longer = lease) => receipts.extend(held.job, longer),
     };
   }

@@ -162,7 +162,9 @@ export class Leases {
       const stored = new Map(found.map((job) => [job.id, job]));
       for (const lease of chunk) {
         const job = stored.get(lease.job.id);
-        if (!lease.settling && job?.claim !== lease.job.claim) this.#lose(lease, this.lossOf(lease, job));
+        // Another process may have settled a delivery by its receipt.
+        const isHeld = job?.claim === lease.job.claim && job.state === "running";
+        if (!lease.settling && !isHeld) this.#lose(lease, this.lossOf(lease, job));
       }
     }
   }

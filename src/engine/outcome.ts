@@ -19,8 +19,8 @@ export type Outcome =
   | { kind: "done"; result: unknown }
   /** `delay` replaces the backoff. */
   | { kind: "failed"; error: unknown; delay?: number | undefined }
-  /** Its worker went silent. */
-  | { kind: "crashed"; error: unknown }
+  /** Its worker went silent, or its consumer's connection broke. */
+  | { kind: "crashed"; error: unknown; delay?: number }
   /** It can never run: it has expired, or its payload is invalid. */
   | { kind: "refused"; error: unknown }
   /** `steps` holds the sleep that it is for. */
@@ -44,7 +44,14 @@ export function nextCrashIsFatal({ queue, job }: Held): boolean {
   return job.crashes + 1 >= MAX_CRASHES || (job.crashes > 0 && job.attempts + 1 >= (queue.policy.attempts ?? Infinity));
 }
 
-export function judge(context: Context, held: Held, outcome: Outcome): Verdict {
+/** `jobs` are enqueued with the outcome, whatever it is. */
+export function judge(context: Context, held: Held, outcome: Outcome, jobs?: NewJob[]): Verdict {
+  const verdict = verdictOn(context, held, outcome);
+  if (jobs?.length) verdict.settlement.followUps = [...(verdict.settlement.followUps ?? []), ...jobs];
+  return verdict;
+}
+
+function verdictOn(context: Context, held: Held, outcome: Outcome): Verdict {
   const { job, queue } = held;
   const settlement: Settlement = {
     id: job.id,
@@ -103,8 +110,8 @@ export function judge(context: Context, held: Held, outcome: Outcome): Verdict {
     }
   } else if (outcome.kind === "failed") {
     runAgainIn(outcome.delay ?? backoff(context, held, outcome.error));
-  } else if (job.crashes > 0) {
-    runAgainIn(backoff(context, held, outcome.error));
+  } else if (outcome.kind === "crashed" && job.crashes > 0) {
+    runAgainIn(outcome.delay ?? backoff(context, held, outcome.error));
   }
   return verdict;
 }

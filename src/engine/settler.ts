@@ -2,7 +2,7 @@ import type { Call } from "../async/batcher.js";
 import { Batchers } from "../async/batchers.js";
 import { describe } from "../model/options.js";
 import { hintFor } from "../store/hints.js";
-import type { Settlement } from "../store/store.js";
+import type { NewJob, Settlement } from "../store/store.js";
 import type { Catalog } from "./catalog.js";
 import type { Context } from "./context.js";
 import { fieldsOf, type Held } from "./held.js";
@@ -41,8 +41,8 @@ export class Settler {
   }
 
   /** False if the job is no longer held under its claim. */
-  async settle(held: Held, outcome: Outcome): Promise<boolean> {
-    const verdict = judge(this.#context, held, outcome);
+  async settle(held: Held, outcome: Outcome, jobs?: NewJob[]): Promise<boolean> {
+    const verdict = judge(this.#context, held, outcome, jobs);
     const accepted = await this.#batcher.add(verdict.settlement);
     if (accepted) this.announce(held, verdict);
     return accepted;

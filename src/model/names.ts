@@ -1,6 +1,8 @@
 import { AftercommitError } from "./errors.js";
 import { describe, invalidOption } from "./options.js";
 
+/** Of the queues that do a server's own work. */
+export const OWN_PREFIX = "aftercommit.";
 const MAX_NAME_LENGTH = 200;
 
 // Control characters and halves of surrogate pairs do not survive every store.

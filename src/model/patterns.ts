@@ -1,4 +1,4 @@
-import { checkName, checkQueueName } from "./names.js";
+import { checkName, checkQueueName, OWN_PREFIX } from "./names.js";
 
 /** Queues by name or pattern, in which `*` stands for any text. */
 export interface QueueChoice {
@@ -29,8 +29,13 @@ export function matches(pattern: string, name: string): boolean {
   return name.slice(at).endsWith(last);
 }
 
+/** As `matches`, but "*" does not take a server's own queues away from it. */
+export function chooses(pattern: string, queue: string): boolean {
+  return matches(pattern, queue) && (!queue.startsWith(OWN_PREFIX) || pattern.startsWith(OWN_PREFIX));
+}
+
 /** The place of the first entry that chooses the queue, or -1. */
 export function placeIn({ queues, except }: QueueChoice, name: string): number {
   const isLeftOut = except.some((pattern) => matches(pattern, name));
-  return isLeftOut ? -1 : queues.findIndex((pattern) => matches(pattern, name));
+  return isLeftOut ? -1 : queues.findIndex((pattern) => chooses(pattern, name));
 }

@@ -4,7 +4,7 @@ import { POLL_EVERY } from "../engine/poller.js";
 import { isOutage, messageOf } from "../model/errors.js";
 import { checkQueueName } from "../model/names.js";
 import { checkOptions, invalidOption } from "../model/options.js";
-import { checkPattern, isPattern, matches } from "../model/patterns.js";
+import { checkPattern, chooses, isPattern } from "../model/patterns.js";
 import { END_OPTIONS, type Ends, type OpenEnds, openEnds } from "./ends.js";
 
 export interface RelayOptions extends Ends {
@@ -22,7 +22,7 @@ export async function relay(options: RelayOptions): Promise<Relay> {
   if (!Array.isArray(queues) || queues.length === 0)
     throw invalidOption("queues", "a list of names or patterns", queues);
   const patterns = queues.map((one) => (isPattern(one) ? checkPattern(one, "queues") : checkQueueName(one, "queues")));
-  const includes = (queue: string): boolean => patterns.some((pattern) => matches(pattern, queue));
+  const includes = (queue: string): boolean => patterns.some((pattern) => chooses(pattern, queue));
   return new Relay(await openEnds(options, { includes, takesFinished: false }, true));
 }
 

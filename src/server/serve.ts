@@ -5,8 +5,9 @@ import { checkInteger, checkOptions, invalidOption } from "../model/options.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import type { AwsOptions } from "../protocols/aws/options.js";
 import { Dispatcher } from "./dispatcher.js";
-import { type Address, listen } from "./http/listener.js";
+import { listen } from "./http/listener.js";
 import { HANDLER_OPTIONS, type HandlerOptions, parseSettings } from "./options.js";
+import type { Address } from "./sockets.js";
 
 export interface ServeOptions extends HandlerOptions {
   /** Default 7420. With 0 it takes a free one. */

@@ -3,8 +3,6 @@ import { describe } from "../../model/options.js";
 import type { Service } from "./errors.js";
 
 export const ACCOUNT = "000000000000";
-/** The queues that do the gateway's own work. SQS clients do not see them. */
-export const OWN_PREFIX = "aftercommit.aws.";
 
 export const isFifo = (name: string): boolean => name.endsWith(".fifo");
 

@@ -1,22 +1,13 @@
-import { createPrivateKey, X509Certificate } from "node:crypto";
-import { once } from "node:events";
 import { createServer, type Server as HttpServer, type ServerResponse, STATUS_CODES } from "node:http";
 import { createServer as createTlsServer } from "node:https";
-import type { AddressInfo, Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import type { TlsOptions } from "node:tls";
 import { atMost } from "../../async/timers.js";
-import { AftercommitError, messageOf } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
+import { type Address, bind, withTls } from "../sockets.js";
 import type { Incoming, Reply } from "./exchange.js";
 import { NodeIncoming, send } from "./node.js";
 import { Problem, toProblemReply } from "./problem.js";
-
-export interface Address {
-  port: number;
-  host: string;
-  tls: TlsOptions | undefined;
-}
 
 export interface Listener {
   /** Without a path. */
@@ -29,17 +20,9 @@ export interface Listener {
 
 const TIMEOUTS = { headersTimeout: 20_000, requestTimeout: 120_000, keepAliveTimeout: 75_000 };
 
-export async function listen({ port, host, tls }: Address, logger: Logger): Promise<Listener> {
-  const server = create(tls).on("clientError", refuseMalformed);
-  const sockets = new Set<Socket>();
-  server.on("connection", (socket) => sockets.add(socket.on("close", () => sockets.delete(socket))));
-  await once(server.listen({ port, host, backlog: 4096 }), "listening").catch((cause) => {
-    const message = `Cannot listen on port ${port} of ${host}: ${messageOf(cause)}.`;
-    throw new AftercommitError("INVALID_OPTION", message, { field: "port", cause });
-  });
-  server.on("error", (error) => logger.error(`The server could not take a connection: ${error.message}`, { error }));
-  const { address, port: taken } = server.address() as AddressInfo;
-  const shown = ["0.0.0.0", "::"].includes(address) ? "localhost" : host.includes(":") ? `[${host}]` : host;
+export async function listen(at: Address, logger: Logger): Promise<Listener> {
+  const server = create(at.tls).on("clientError", refuseMalformed);
+  const { authority, isLoopback, sockets } = await bind(server, at, logger);
   let closed: Promise<unknown> | undefined;
   const respond = (response: ServerResponse, reply: Reply): void => {
     // A connection that is kept alive would hold the end up until the grace is over.
@@ -47,8 +30,8 @@ export async function listen({ port, host, tls }: Address, logger: Logger): Prom
     send(response, reply);
   };
   return {
-    url: `${tls ? "https" : "http"}://${shown}:${taken}`,
-    isLoopback: /^(127\.|::1$)/.test(address),
+    url: `${at.tls ? "https" : "http"}://${authority}`,
+    isLoopback,
     start: (answer) =>
       server.on("request", (request, response) =>
         answer(new NodeIncoming(request, response)).then((reply) => respond(response, reply)),
@@ -63,22 +46,10 @@ export async function listen({ port, host, tls }: Address, logger: Logger): Prom
   };
 }
 
-const isPem = (value: unknown): value is string | Buffer => typeof value === "string" || Buffer.isBuffer(value);
-
 function create(tls: TlsOptions | undefined): HttpServer {
   // The handler refuses a request without a Host, and says why.
   const settings = { ...TIMEOUTS, requireHostHeader: false };
-  if (tls === undefined) return createServer(settings);
-  try {
-    const { key, cert, passphrase, pfx, SNICallback } = { ...tls };
-    if (!((key && cert) || pfx || SNICallback)) throw new Error("it needs a key and a cert");
-    // OpenSSL takes a key of another kind than the certificate's, and then fails each handshake.
-    if (isPem(key) && isPem(cert) && !new X509Certificate(cert).checkPrivateKey(createPrivateKey({ key, passphrase })))
-      throw new Error("the key is not the certificate's");
-    return createTlsServer({ ...settings, ...tls });
-  } catch (cause) {
-    throw new AftercommitError("INVALID_OPTION", `tls cannot be used: ${messageOf(cause)}.`, { field: "tls", cause });
-  }
+  return tls === undefined ? createServer(settings) : withTls(tls, () => createTlsServer({ ...settings, ...tls }));
 }
 
 function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex): void {

@@ -1,5 +1,5 @@
 import { AftercommitError } from "../../model/errors.js";
-import { importPeer } from "../peers.js";
+import { importPeer } from "../../model/peers.js";
 import type { Backend, Store } from "../store.js";
 import { RedisBackend } from "./backend.js";
 import { Database } from "./database.js";

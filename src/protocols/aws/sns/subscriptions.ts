@@ -1,11 +1,13 @@
 // An SNS subscription is one of the library's, so a message reaches it however it is published. An endpoint gets a queue.
+
 import type { Shelf } from "../../../client/shelf.js";
 import type { Filter } from "../../../model/filter.js";
+import { OWN_PREFIX } from "../../../model/names.js";
 import { defineQueue } from "../../../model/queue.js";
 import type { AwsCall, Station } from "../action.js";
 import { HEADER } from "../headers.js";
 import { parseObject } from "../input.js";
-import { OWN_PREFIX, parseArn, toArn, uuidOf } from "../names.js";
+import { parseArn, toArn, uuidOf } from "../names.js";
 import { findQueue } from "../sqs/queues.js";
 import { timingOf } from "../sqs/settings.js";
 import { effectivePolicy, toQueueOptions } from "./delivery-policy.js";
@@ -26,7 +28,7 @@ export interface SnsSubscription {
   nonce: string;
 }
 
-export const WEBHOOK_PREFIX = `${OWN_PREFIX}webhook.`;
+export const WEBHOOK_PREFIX = `${OWN_PREFIX}aws.webhook.`;
 
 export const shelfOf = ({ client }: Station): Shelf<SnsSubscription> => client.shelf("sns-subscription");
 export const idOf = (topic: string, endpoint: string, protocol: string): string => uuidOf(topic, protocol, endpoint);

@@ -1,14 +1,16 @@
 // A move task is a job, which any gateway runs. Its orders and its progress lie on a shelf.
+
 import { randomUUID } from "node:crypto";
 import { sleep } from "../../../async/timers.js";
 import type { Delivery } from "../../../client/receiver.js";
 import { messageOf } from "../../../model/errors.js";
 import { DEATH_HEADERS, type Job, ORIGIN_HEADER } from "../../../model/job.js";
+import { OWN_PREFIX } from "../../../model/names.js";
 import { assertMayUse } from "../../../server/access/authorize.js";
 import type { Actions, AwsCall, Station } from "../action.js";
 import { AwsError, invalid } from "../errors.js";
 import { HEADER } from "../headers.js";
-import { isFifo, OWN_PREFIX, parseArn, toArn } from "../names.js";
+import { isFifo, parseArn, toArn } from "../names.js";
 import { findQueue, isQueueName } from "./queues.js";
 
 interface Task {
@@ -24,7 +26,7 @@ interface Task {
   failure?: string;
 }
 
-export const MOVES_QUEUE = `${OWN_PREFIX}moves`;
+export const MOVES_QUEUE = `${OWN_PREFIX}aws.moves`;
 const [FASTEST, KEPT] = [500, 10];
 
 const shelfOf = ({ client }: Station) => client.shelf<Task[]>("sqs-moves");

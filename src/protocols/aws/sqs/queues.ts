@@ -1,12 +1,12 @@
 // Every queue of the store is an SQS queue. What only SQS knows of one lies on a shelf.
 import type { QueueInfo } from "../../../client/queues.js";
 import type { Shelf } from "../../../client/shelf.js";
-import { checkQueueName } from "../../../model/names.js";
+import { checkQueueName, OWN_PREFIX } from "../../../model/names.js";
 import { describe } from "../../../model/options.js";
 import { assertMayUse } from "../../../server/access/authorize.js";
 import type { AwsCall, Station } from "../action.js";
 import { AwsError } from "../errors.js";
-import { ACCOUNT, decodeName, isFifo, OWN_PREFIX } from "../names.js";
+import { ACCOUNT, decodeName, isFifo } from "../names.js";
 import type { Resource } from "../resources.js";
 import { defaultsOf } from "./settings.js";
 
