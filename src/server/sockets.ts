@@ -35,13 +35,13 @@ export async function bind(server: Server, { port, host }: Address, logger: Logg
 /** A port for a protocol of its own. `close` takes no more connections, and ends those that are left after `ended`. */
 export async function listenForSockets(
   at: Address,
-  { logger, handshakeTimeout }: { logger: Logger; handshakeTimeout: number },
+  logger: Logger,
   accept: (socket: Socket) => void,
 ): Promise<{ authority: string; close(ended: Promise<unknown>): Promise<void> }> {
   // Frames that arrive before a client's end are still answered.
   const settings = { noDelay: true, allowHalfOpen: true, keepAlive: true, keepAliveInitialDelay: 30_000 };
   const server = at.tls
-    ? withTls(at.tls, () => createTlsServer({ ...settings, handshakeTimeout, ...at.tls }, accept))
+    ? withTls(at.tls, () => createTlsServer({ ...settings, handshakeTimeout: 10_000, ...at.tls }, accept))
     : createServer(settings, accept);
   server.on("tlsClientError", (_, socket: Socket) => socket.destroy());
   const { authority, sockets } = await bind(server, at, logger);
@@ -50,7 +50,8 @@ export async function listenForSockets(
     async close(ended) {
       server.close();
       await ended;
-      for (const socket of sockets) socket.destroy();
+      // One that has sent its last frame closes by itself.
+      for (const socket of sockets) if (!socket.writableEnded) socket.destroy();
     },
   };
 }

@@ -13,8 +13,9 @@ import { type GlobalOptions, loadProject } from "../session.js";
 
 interface Options
   extends GlobalOptions,
-    Pick<ServeOptions, "port" | "host" | "hosts" | "basePath" | "maxBodyBytes" | "maxPolls"> {
+    Pick<ServeOptions, "port" | "host" | "hosts" | "basePath" | "maxBodyBytes" | "maxPolls" | "maxConnections"> {
   namespace?: Record<string, string>;
+  stompPort?: number;
   awsPort?: number;
   awsAnyKey?: boolean;
   awsUrl?: string;
@@ -23,6 +24,8 @@ interface Options
   tlsKey?: string;
   grace?: Duration;
 }
+
+const LABELS = { url: "Serving on", awsUrl: "SQS and SNS on", stompUrl: "STOMP on", signInUrl: "Sign in:" };
 
 export function addServe(program: Command): void {
   const command = program
@@ -33,6 +36,7 @@ export function addServe(program: Command): void {
     .option("--hosts <names>", "the names by which it is reached, beside localhost and addresses", commaList)
     .option("--base-path <path>", "such as /queues, behind a proxy")
     .addOption(pairsOption("--namespace <name=url>", "another store. It can be repeated"))
+    .option("--stomp-port <n>", "also speak STOMP, on this port", integer)
     .option("--aws-port <n>", "also speak SQS and SNS, on this port", integer)
     .option("--aws-any-key", "for development, on loopback only: accept every AWS key unchecked")
     .option("--aws-url <url>", "where webhooks' receivers reach that port")
@@ -41,6 +45,7 @@ export function addServe(program: Command): void {
     .option("--tls-key <file>")
     .option("--max-body-bytes <n>", "default: 8 MiB", integer)
     .option("--max-polls <n>", "how many requests may wait for a job at once (default: 1000)", integer)
+    .option("--max-connections <n>", "of STOMP and AMQP together (default: 10000)", integer)
     .option("--grace <duration>", "how long requests may go on after SIGINT or SIGTERM (default: 10s)", duration)
     .addOption(maxPayloadOption());
   command.action(async () => {
@@ -63,9 +68,12 @@ export function addServe(program: Command): void {
       for (const one of opened)
         for (const definition of settings.discovery?.contracts ?? []) await one.contracts.save(definition);
       const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
-      const { url, signInUrl, awsUrl, close } = await serve(client, { ...settings, namespaces });
-      const lines = [`Serving on ${url}`, awsUrl && `SQS and SNS on ${awsUrl}`, signInUrl && `Sign in: ${signInUrl}`];
-      print(options, { url, awsUrl, signInUrl }, () => lines.filter(Boolean).join("\n"));
+      const { close, ...urls } = await serve(client, { ...settings, namespaces });
+      const lines = Object.entries(LABELS).flatMap(([key, label]) => {
+        const url = urls[key as keyof typeof LABELS];
+        return url ? [`${label} ${url}`] : [];
+      });
+      print(options, urls, () => lines.join("\n"));
       await signal;
       notice("Stopping.");
       await close({ grace });
@@ -78,7 +86,7 @@ export function addServe(program: Command): void {
 async function settingsOf(project: Project, options: Options): Promise<ServeOptions> {
   const { loadDiscovery } = await import("../../generate/discovery.js");
   const { tls, authenticate, namespaces: _, ...configured } = project.config.server ?? {};
-  const { port, host, hosts, basePath, maxBodyBytes, maxPolls, tlsCert, tlsKey } = options;
+  const { port, host, hosts, basePath, maxBodyBytes, maxPolls, maxConnections, tlsCert, tlsKey, stompPort } = options;
   const flags = Object.entries({
     port,
     host,
@@ -86,6 +94,8 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
     basePath,
     maxBodyBytes,
     maxPolls,
+    maxConnections,
+    stomp: stompPort === undefined ? undefined : { ...configured.stomp, port: stompPort },
     token: process.env.AFTERCOMMIT_TOKEN || undefined,
   });
   if ((tlsCert === undefined) !== (tlsKey === undefined)) throw misuse("Give --tls-cert and --tls-key together.");

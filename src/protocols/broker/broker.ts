@@ -10,7 +10,7 @@ import { Session } from "./session.js";
 
 export interface Limits {
   maxConnections: number;
-  /** In milliseconds: to sign in, and to read on once the server's output has backed up. */
+  /** In milliseconds: how long a client may leave the server's output unread. It also caps the time to sign in. */
   stallTimeout: number;
 }
 
@@ -24,6 +24,7 @@ export interface Peer {
 /** Before it has signed in, a connection may send no more than this at once. */
 export const STRANGER_BYTES = 16 * 1024;
 const MOST_STRANGERS = 1000;
+const SIGN_IN_TIME = 10_000;
 
 /** What STOMP and AMQP share: who is connected, who they are, and what they may be told of an error. */
 export class Broker {
@@ -52,7 +53,7 @@ export class Broker {
     this.#peers.add(peer);
     this.#strangers.set(
       peer,
-      after(this.limits.stallTimeout, () => this.#evict(peer)),
+      after(Math.min(this.limits.stallTimeout, SIGN_IN_TIME), () => this.#evict(peer)),
     );
     return true;
   }

@@ -9,7 +9,7 @@ const HOST = /^(\[[\da-f:.]+\]|[\w.-]+?)\.?(?::\d{1,5})?$/;
 const NO_NAME = /^(\[.*|\d+\.\d+\.\d+\.\d+|(.+\.)?localhost)$/;
 
 /** After DNS rebinding another site's name leads here, and only the Host header tells. */
-export function checkHost(request: Incoming, hosts: readonly string[]): void {
+export function checkHost(request: Pick<Incoming, "header">, hosts: readonly string[]): void {
   const given = request.header("host");
   const name = HOST.exec(given?.toLowerCase() ?? "")?.[1];
   if (name === undefined)

@@ -1,4 +1,4 @@
-import { createServer, type Server as HttpServer, type ServerResponse, STATUS_CODES } from "node:http";
+import { createServer, type Server as HttpServer, IncomingMessage, type ServerResponse, STATUS_CODES } from "node:http";
 import { createServer as createTlsServer } from "node:https";
 import type { Duplex } from "node:stream";
 import type { TlsOptions } from "node:tls";
@@ -15,6 +15,8 @@ export interface Listener {
   isLoopback: boolean;
   /** Requests are answered from now on. */
   start(answer: (request: Incoming) => Promise<Reply>): void;
+  /** `take` gets each request for a WebSocket, and may refuse it by rejecting. */
+  onWebSocket(take: (request: IncomingMessage, head: Buffer) => Promise<void>): void;
   close(grace: number): Promise<void>;
 }
 
@@ -36,6 +38,11 @@ export async function listen(at: Address, logger: Logger): Promise<Listener> {
       server.on("request", (request, response) =>
         answer(new NodeIncoming(request, response)).then((reply) => respond(response, reply)),
       ),
+    onWebSocket: (take) =>
+      server.on("upgrade", (request, socket, head) => {
+        socket.on("error", () => socket.destroy());
+        take(request, head).catch((error) => refuse(socket, error));
+      }),
     async close(grace) {
       closed ??= new Promise((done) => server.close(done));
       // Browsers open connections ahead of need, which do not count as idle.
@@ -46,9 +53,22 @@ export async function listen(at: Address, logger: Logger): Promise<Listener> {
   };
 }
 
+/** Some clients offer HTTP/2 in an Upgrade header of each request. Node.js would pass those on as upgrades too. */
+class Request extends IncomingMessage {
+  declare asksToUpgrade: boolean;
+
+  get upgrade(): boolean {
+    return this.asksToUpgrade && (this.method === "CONNECT" || /^websocket$/i.test(this.headers.upgrade ?? ""));
+  }
+
+  set upgrade(value: boolean) {
+    this.asksToUpgrade = value;
+  }
+}
+
 function create(tls: TlsOptions | undefined): HttpServer {
   // The handler refuses a request without a Host, and says why.
-  const settings = { ...TIMEOUTS, requireHostHeader: false };
+  const settings = { ...TIMEOUTS, requireHostHeader: false, IncomingMessage: Request };
   return tls === undefined ? createServer(settings) : withTls(tls, () => createTlsServer({ ...settings, ...tls }));
 }
 
@@ -60,7 +80,11 @@ function refuseMalformed(error: NodeJS.ErrnoException, socket: Duplex): void {
       : error.code === "ERR_HTTP_REQUEST_TIMEOUT"
         ? new Problem("REQUEST_TIMEOUT", "The request did not arrive in time.")
         : new Problem("INVALID_REQUEST", `The request is not valid HTTP. ${error.message}.`);
-  const { status, headers, body } = toProblemReply(problem);
+  refuse(socket, problem);
+}
+
+function refuse(socket: Duplex, error: unknown): void {
+  const { status, headers, body } = toProblemReply(error);
   const lines = Object.entries({ ...headers, "content-length": Buffer.byteLength(body!), connection: "close" });
   const head = [`HTTP/1.1 ${status} ${STATUS_CODES[status]}`, ...lines.map((line) => line.join(": "))];
   socket.end(`${head.join("\r\n")}\r\n\r\n${body}`, () => socket.destroy());

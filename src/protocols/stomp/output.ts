@@ -1,0 +1,106 @@
+import type { Broker } from "../broker/broker.js";
+import { Outflow } from "../broker/outflow.js";
+import { encode, type Frame, type Version } from "./frames.js";
+import type { Wire } from "./wires.js";
+
+type Cause = Pick<Frame, "headers"> | undefined;
+
+const HEARTBEAT = Buffer.from("\n");
+const MOST_WRITES = 2000;
+const MOST_BYTES = 16 * 1024 * 1024;
+
+/** What a connection sends. Frames are carried out side by side, and answered in their order. */
+export class Output {
+  version: Version = "1.2";
+  /** A frame was refused, or could not be stored. */
+  hasFailed = false;
+  readonly #wire: Wire;
+  readonly #broker: Broker;
+  readonly #outflow: Outflow;
+  readonly #onChange: () => void;
+  #answered: Promise<void> = Promise.resolve();
+  #underWay = { writes: 0, bytes: 0 };
+  #isEnded = false;
+
+  /** `onChange` is called when it may be free again, may have room again, or has failed. */
+  constructor(wire: Wire, broker: Broker, onChange: () => void) {
+    this.#wire = wire;
+    this.#broker = broker;
+    this.#onChange = onChange;
+    this.#outflow = new Outflow(wire.socket, broker.limits.stallTimeout, onChange);
+  }
+
+  get isFree(): boolean {
+    return !this.#isEnded && !this.#outflow.isBackedUp;
+  }
+
+  /** Whether more frames should be started. */
+  get hasRoom(): boolean {
+    const { writes, bytes } = this.#underWay;
+    return writes < MOST_WRITES && bytes < MOST_BYTES && (this.#wire.socket.destroyed || !this.#outflow.isBackedUp);
+  }
+
+  /** `onSent` is called once the system has taken it. */
+  send(command: string, headers: Record<string, string | undefined>, body?: Buffer, onSent?: () => void): void {
+    this.#write(encode(this.version, command, headers, body), onSent);
+  }
+
+  beat(): void {
+    if (this.isFree) this.#write(HEARTBEAT);
+  }
+
+  /** Sends the frame's receipt, or an ERROR, once `work` and all before it have ended. */
+  follow(work: Promise<unknown> | undefined, frame?: Cause, bytes = 0): void {
+    const receipt = frame?.headers.get("receipt");
+    const outcome = work?.then(
+      () => undefined,
+      (error) => {
+        this.hasFailed = true;
+        this.#onChange();
+        return { error };
+      },
+    );
+    this.#underWay.writes++;
+    this.#underWay.bytes += bytes;
+    this.#answered = this.#answered.then(async () => {
+      const failure = await outcome;
+      if (failure) this.#refuse(failure.error, receipt);
+      else if (receipt !== undefined) this.send("RECEIPT", { "receipt-id": receipt });
+      const hadRoom = this.hasRoom;
+      this.#underWay.writes--;
+      this.#underWay.bytes -= bytes;
+      if (!hadRoom) this.#onChange();
+    });
+  }
+
+  fail(error: unknown, frame?: Cause): void {
+    this.hasFailed = true;
+    this.follow(Promise.reject(error), frame);
+  }
+
+  idle(): Promise<void> {
+    return this.#answered;
+  }
+
+  end(): void {
+    if (this.#isEnded) return;
+    this.#isEnded = true;
+    this.#wire.end();
+    this.#outflow.linger();
+  }
+
+  #refuse(error: unknown, receipt: string | undefined): void {
+    if (this.#isEnded) return;
+    const { code, message } = this.#broker.explain(error);
+    const headers = { message: message.replace(/[\n\0]/g, " "), code, "receipt-id": receipt };
+    const version = (error as { headers?: Record<string, string> }).headers?.version;
+    this.send("ERROR", { ...headers, version, "content-type": "text/plain" }, Buffer.from(message));
+    this.end();
+  }
+
+  #write(bytes: Buffer, onSent?: () => void): void {
+    if (this.#isEnded || !this.#wire.socket.writable) return;
+    this.#outflow.gather();
+    this.#wire.write(bytes, onSent && ((error) => error || onSent()));
+  }
+}

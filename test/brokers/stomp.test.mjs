@@ -1,0 +1,280 @@
+import { connect as connectTls } from "node:tls";
+import { defineQueue } from "aftercommit";
+import { call, selfSigned, TOKEN } from "../support/server.mjs";
+import { dial, frame, RawStomp, signIn, test } from "../support/stomp.mjs";
+import { bulk, expect, NO_JOBS, payloads, range, take, untilStats } from "../support/test.mjs";
+
+const Q = { destination: "/queue/q" };
+const bodies = (frames) => frames.map(({ body }) => body);
+const idOf = ({ headers }) => ({ id: headers.ack });
+
+test("a version is negotiated, and each has its own escapes and acknowledgements", async ({ stomp, client }) => {
+  const { stompUrl } = await stomp();
+  const refused = await signIn(stompUrl, { "accept-version": "2.0" });
+  expect(refused.greeting).toMatchObject({ command: "ERROR", headers: { version: "1.0,1.1,1.2" } });
+  await refused.closed;
+
+  const shown = { "1.0": [undefined, "a:b\\"], 1.1: ["x\\ny\r", "a\\cb\\\\"], 1.2: ["x\\ny\\r", "a\\cb\\\\"] };
+  for (const [version, [lines, signs]] of Object.entries(shown)) {
+    const raw = dial(stompUrl);
+    raw.send("STOMP", { passcode: TOKEN, ...(version !== "1.0" && { "accept-version": `1.0,${version}` }) });
+    expect((await raw.next()).headers.version).toBe(version);
+    const { id } = await client.enqueue("q", 1, { headers: { lines: "x\ny\r", signs: "a:b\\", destination: "no" } });
+    raw.send("SUBSCRIBE", { ...Q, ack: "client", ...(version !== "1.0" && { id: "s" }) });
+    const message = await raw.next();
+    expect([message.headers.lines, message.headers]).toMatchObject([lines, { signs, ...Q, "message-id": id }]);
+    const ack = version === "1.2" ? idOf(message) : { "message-id": id, subscription: message.headers.subscription };
+    expect((await raw.call("ACK", ack)).command).toBe("RECEIPT");
+    expect((await client.jobs.get(id)).state).toBe("done");
+    await raw.call("DISCONNECT");
+  }
+});
+
+test("a SEND's headers set its job's options, and its type decides the payload", async ({ stomp, client, store }) => {
+  const raw = await signIn((await stomp()).stompUrl);
+  const options = { delay: "5m", priority: -3, "order-key": "k", "dedup-key": "d", "expires-in": 600_000, tenant: "t" };
+  raw.send("SEND", { ...Q, ...options, "a\\cb": " c\\n" }, "1");
+  await raw.call("SEND", { ...Q, ...options }, "2");
+  const [job, ...others] = (await client.jobs.list("q")).jobs;
+  expect([job, job.headers, others]).toMatchObject([
+    { payload: 1, priority: -3, orderKey: "k", tenant: "t" },
+    { "a:b": " c\n" },
+    [],
+  ]);
+  expect([job.runAt - store.clock(), job.expiresAt - store.clock()].map((ms) => Math.round(ms / 60_000))).toEqual([
+    5, 10,
+  ]);
+
+  const sent = [
+    [undefined, '{ "a": 1.0 }', { a: 1 }],
+    ["text/plain", "12", "12"],
+    ["application/json", "no JSON", "no JSON"],
+    ["image/png", "text", Buffer.from("text")],
+    [undefined, Buffer.of(0, 255, 0), Buffer.of(0, 255, 0)],
+    [undefined, "", ""],
+  ];
+  for (const destination of ["/queue/in", "out"]) {
+    for (const [type, body] of sent)
+      await raw.call(
+        "SEND",
+        { destination, "content-length": body.length, ...(type && { "content-type": type }) },
+        body,
+      );
+  }
+  expect(await take(client, "in")).toEqual(sent.map(([, , payload]) => payload));
+  raw.send("SUBSCRIBE", { destination: "/queue/out", id: 0 });
+  expect((await raw.take(6)).map(({ bytes }) => bytes)).toEqual(sent.map(([, body]) => Buffer.from(body)));
+  await untilStats(client, "out", { done: 6 });
+});
+
+test("client mode is cumulative for NACK too, and the prefetch holds", async ({ stomp, client }) => {
+  const raw = await signIn((await stomp()).stompUrl);
+  await client.enqueueMany("q", bulk(9));
+  raw.send("SUBSCRIBE", { ...Q, id: 0, ack: "client", "prefetch-count": 5 });
+  const first = await raw.take(5);
+  expect(await client.stats("q")).toMatchObject({ running: 5, ready: 4 });
+  await raw.call("ACK", idOf(first[1]));
+  await raw.call("NACK", { ...idOf(first[3]), delay: "1h" });
+  raw.send("ACK", idOf(first[0]));
+  await raw.call("NACK", { ...idOf(first[4]), requeue: false, message: "bad" });
+  expect(bodies(await raw.take(4))).toEqual(["5", "6", "7", "8"]);
+  expect(await client.stats("q")).toEqual({ ...NO_JOBS, done: 2, scheduled: 2, dead: 1, running: 4 });
+  await raw.call("UNSUBSCRIBE", { id: 0 });
+  expect((await client.receive("q", { max: 9 })).map(({ attempt }) => attempt)).toEqual([1, 1, 1, 1]);
+  expect((await raw.call("ACK", idOf(first[0]))).headers.code).toBe("LEASE_LOST");
+});
+
+test("a message is kept past its lease, and comes back at once when its connection drops", async ({
+  stomp,
+  client,
+  store,
+}) => {
+  const { stompUrl } = await stomp();
+  await client.queues.declare(defineQueue("q", { lease: 400, retry: { attempts: 1, backoff: "1h" } }));
+  const [, { id }] = await client.enqueueMany("q", bulk(2));
+  const raw = await signIn(stompUrl);
+  raw.send("SUBSCRIBE", { ...Q, id: 0, ack: "client-individual" });
+  const [, second] = await raw.take(2);
+  const leaseEnd = async () => Number((await client.engine.backend.find([id], "brief"))[0].position);
+  const before = await leaseEnd();
+  store.advance(200);
+  await expect.poll(leaseEnd).toBeGreaterThan(before);
+  raw.socket.end(frame("ACK", idOf(second)));
+  await untilStats(client, "q", { done: 1, ready: 1 });
+  const other = await signIn(stompUrl);
+  other.send("SUBSCRIBE", { ...Q, id: 0 });
+  expect(await other.next()).toMatchObject({ body: "0", headers: { redelivered: "true" } });
+});
+
+test("a topic reaches each listener while it listens, and a named queue for good", async ({ stomp, client }) => {
+  const { stompUrl } = await stomp();
+  const [a, b] = [await signIn(stompUrl), await signIn(stompUrl)];
+  const stolen = [];
+  const worker = client.work("*", ({ queue }) => stolen.push(queue), { except: ["kept"] });
+  await a.call("SUBSCRIBE", { destination: "/topic/order.*", id: 0 });
+  await b.call("SUBSCRIBE", { destination: "/topic/order.placed", id: 0, queue: "kept" });
+  await b.call("SEND", { destination: "/topic/order.placed" }, "1");
+  for (const one of [a, b])
+    expect(await one.next()).toMatchObject({ body: "1", headers: { "aftercommit-topic": "order.placed" } });
+  await untilStats(client, "kept", { done: 1 });
+  for (const one of [a, b]) await one.call("DISCONNECT");
+  await worker.stop();
+  expect((await client.publish("order.placed", 2)).jobs.map(({ queue }) => queue)).toEqual(["kept"]);
+  expect([(await client.queues.list()).map(({ name }) => name), stolen]).toEqual([["kept"], []]);
+});
+
+test("roles, queues, tenants and namespaces limit a token", async ({ stomp, client, newStore }) => {
+  const other = await (await newStore("sqlite")).connect();
+  const credentials = [
+    { name: "sender", token: "a:b\\c", roles: ["produce"], queues: ["q"], namespaces: ["other"] },
+    { name: "acme", token: "acme", roles: ["produce", "consume"], tenant: "acme" },
+  ];
+  const authenticate = (request) =>
+    request.headers.get("authorization") === "Bearer own" && { name: "own", roles: ["read"] };
+  const { stompUrl } = await stomp({ credentials, authenticate, namespaces: { other } });
+  const codeOf = async (passcode, ...sent) => {
+    const raw = await signIn(stompUrl, { passcode });
+    return (raw.greeting.command === "ERROR" ? raw.greeting : await raw.call(...sent)).headers.code;
+  };
+  expect([
+    await codeOf("wrong"),
+    await codeOf("a:b\\c", "SEND", { destination: "/ns/other/queue/q" }, "7"),
+    await codeOf(TOKEN, "SEND", { destination: "/ns/none/queue/q" }),
+  ]).toEqual(["UNAUTHENTICATED", undefined, "NOT_FOUND"]);
+  for (const refused of [
+    ["own", "SEND", Q],
+    ["a:b\\c", "SEND", Q],
+    ["a:b\\c", "SEND", { destination: "/ns/other/queue/r" }],
+    ["a:b\\c", "SUBSCRIBE", { destination: "/ns/other/queue/q", id: 0 }],
+    ["acme", "SEND", { ...Q, tenant: "rival" }],
+    ["acme", "SUBSCRIBE", { destination: "/topic/t", id: 0, queue: "lasting" }],
+    [TOKEN, "SUBSCRIBE", { destination: "/queue/aftercommit.aws.moves", id: 0 }],
+  ])
+    expect(await codeOf(...refused), JSON.stringify(refused)).toBe("FORBIDDEN");
+  expect([await take(other, "q"), await client.stats("q")]).toEqual([[7], NO_JOBS]);
+
+  await client.enqueue("q", "theirs", { tenant: "rival" });
+  const acme = await signIn(stompUrl, { passcode: "acme" });
+  acme.send("SEND", Q, "ours");
+  acme.send("SUBSCRIBE", { ...Q, id: 0 });
+  expect(await acme.next()).toMatchObject({ body: "ours", headers: { tenant: "acme" } });
+});
+
+test("a bad frame gets an ERROR, and closes its own connection alone", async ({ stomp, client }) => {
+  const { stompUrl } = await stomp({ maxBodyBytes: 2000 });
+  await client.contracts.save(defineQueue("typed", { schema: { type: "number" } }));
+  const bystander = await signIn(stompUrl);
+  const send = (headers, body) => frame("SEND", { ...Q, ...headers }, body);
+  const inTransaction = send({ transaction: "t" }, "x".repeat(600));
+  for (const [bytes, code, words] of [
+    ["SEND\ndestination:q\ncontent-length:99999999999\n\n", "BODY_TOO_LARGE", "2000 bytes"],
+    [`SEND\ndestination:q\n\n${"x".repeat(2001)}`, "BODY_TOO_LARGE", "2000 bytes"],
+    [`SEND\na:${"x".repeat(140_000)}`, "HEADERS_TOO_LARGE", "131072 bytes"],
+    [
+      Buffer.concat([frame("BEGIN", { transaction: "t" }), inTransaction, inTransaction]),
+      "BODY_TOO_LARGE",
+      "transactions",
+    ],
+    [send({ "content-length": 1 }, "ab"), "INVALID_REQUEST", "longer than"],
+    [send({ "content-length": -1 }), "INVALID_REQUEST", "content-length"],
+    [send({ a: "\\t" }), "INVALID_REQUEST", "no escape"],
+    ["SEND\nno colon\n\n\0", "INVALID_REQUEST", "a colon"],
+    [Buffer.from("SEND\na:\xff\n\n\0", "latin1"), "INVALID_REQUEST", "UTF-8"],
+    [frame("SEND"), "INVALID_REQUEST", "header destination"],
+    [frame("CONNECT"), "INVALID_REQUEST", "no command"],
+    [frame("ACK", { id: "9" }), "INVALID_REQUEST", "ack header"],
+    [frame("BEGIN", { transaction: "t" }, "body"), "INVALID_REQUEST", "Only SEND"],
+    [frame("COMMIT", { transaction: "t" }), "INVALID_REQUEST", "no transaction"],
+    [frame("SUBSCRIBE", { ...Q, id: 0, selector: "a=1" }), "INVALID_REQUEST", "no selectors"],
+    [frame("SUBSCRIBE", { ...Q, id: 0, ack: "never" }), "INVALID_OPTION", "client-individual"],
+    [send({ destination: "/exchange/x" }), "NOT_FOUND", "/queue/NAME"],
+    [send({ priority: "high" }), "INVALID_OPTION", "whole number"],
+    [send({ destination: "/queue/typed" }, "text"), "INVALID_PAYLOAD", "number"],
+  ]) {
+    const raw = await signIn(stompUrl);
+    raw.socket.write(
+      Buffer.concat([
+        Buffer.from(bytes),
+        code === "INVALID_REQUEST" || code === "INVALID_OPTION" ? send() : Buffer.of(),
+      ]),
+    );
+    expect(await raw.next(), words).toMatchObject({
+      command: "ERROR",
+      headers: { code },
+      body: expect.stringContaining(words),
+    });
+    await raw.closed;
+  }
+  expect(await client.stats("q")).toEqual(NO_JOBS);
+
+  bystander.socket.write(Buffer.concat([send({ receipt: "good" }, "1"), send({ receipt: "bad", delay: "soon" })]));
+  expect((await bystander.take(2)).map(({ command, headers }) => `${command} ${headers["receipt-id"]}`)).toEqual([
+    "RECEIPT good",
+    "ERROR bad",
+  ]);
+});
+
+test("strangers and those that never read are dropped, and keep nobody out", async ({ stomp, client }) => {
+  const few = await stomp({ maxConnections: 2 });
+  const [member, stranger] = [await signIn(few.stompUrl), dial(few.stompUrl)];
+  stranger.socket.write("CONNECT\n");
+  await member.call("BEGIN", { transaction: "t" });
+  expect((await signIn(few.stompUrl)).greeting.command).toBe("CONNECTED");
+  await stranger.closed;
+  expect((await signIn(few.stompUrl)).greeting.headers.code).toBe("NOT_READY");
+
+  const { stompUrl } = await stomp({ stallTimeout: 500 });
+  const [silent, wordy] = [dial(stompUrl), dial(stompUrl)];
+  wordy.socket.write(`CONNECT\nlogin:${"x".repeat(20_000)}`);
+  expect((await wordy.next()).headers.code).toBe("HEADERS_TOO_LARGE");
+  await client.enqueueMany(
+    "q",
+    range(12).map(() => ({ payload: "x".repeat(1_000_000) })),
+  );
+  const deaf = await signIn(stompUrl);
+  deaf.socket.pause();
+  deaf.send("SUBSCRIBE", { ...Q, id: 0, ack: "client" });
+  await expect.poll(async () => (await client.jobs.list("q", { limit: 1, state: "ready" })).jobs[0]?.attempt).toBe(1);
+  await untilStats(client, "q", { ready: 12 });
+  await silent.closed;
+});
+
+test("heart-beats go both ways, and a silent client is dropped", async ({ stomp }) => {
+  const { stompUrl } = await stomp({ stomp: { heartbeat: 50 } });
+  const [quiet, silent] = [await signIn(stompUrl), await signIn(stompUrl, { "heart-beat": "10,10" })];
+  expect(silent.greeting.headers["heart-beat"]).toBe("50,50");
+  expect([await silent.next(), silent.heartbeats > 0]).toEqual([undefined, true]);
+  expect([(await quiet.call("DISCONNECT")).command, quiet.heartbeats]).toEqual(["RECEIPT", 0]);
+});
+
+test("what has arrived is stored after the client leaves, and when the server stops", async ({
+  stomp,
+  client,
+  folder,
+}) => {
+  const tls = selfSigned(folder);
+  const server = await stomp({ tls });
+  expect(server.stompUrl).toMatch(/^stomps:/);
+  const open = () => new RawStomp(connectTls(new URL(server.stompUrl).port, "127.0.0.1", { ca: tls.cert }));
+  const hello = frame("CONNECT", { "accept-version": "1.2", passcode: TOKEN });
+  open().socket.end(Buffer.concat([hello, ...range(3000).map((n) => frame("SEND", Q, String(n)))]));
+  await untilStats(client, "q", { ready: 3000 });
+  expect(payloads((await client.jobs.list("q", { limit: 1000 })).jobs)).toEqual(range(1000));
+
+  const raw = open();
+  raw.socket.write(Buffer.concat([hello, frame("SUBSCRIBE", { ...Q, id: 0, ack: "client", "prefetch-count": 1 })]));
+  await raw.take(2);
+  await server.close();
+  expect((await raw.next()).body).toBe("The server is stopping.");
+  expect((await client.receive("q"))[0]).toMatchObject({ payload: 0, attempt: 1 });
+});
+
+test("an offer of another protocol than WebSocket is an ordinary request", async ({ api, client }) => {
+  const headers = { connection: "Upgrade", upgrade: "h2c" };
+  await api.ok("POST", "/api/queues/q/jobs", { payload: 1 }, { headers });
+  expect(await take(client, "q")).toEqual([1]);
+  const elsewhere = await call(api.server.url, "GET", "/other", undefined, {
+    headers: { ...headers, upgrade: "websocket" },
+  });
+  expect([elsewhere.status, elsewhere.body.detail]).toEqual([404, "The WebSocket for STOMP is at /stomp."]);
+});
