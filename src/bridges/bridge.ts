@@ -24,7 +24,7 @@ export interface Source {
 
 export interface Sink {
   /**
-   * Resolves once the broker has stored it. A `PermanentError` means that it will never take this message, and any
+   * Resolves once the broker has stored it. A `PermanentError` means that it will never take this message, and each
    * other error that it may later. Calls overlap, and each has a deadline.
    */
   send(message: Message): Promise<void>;

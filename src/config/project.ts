@@ -112,7 +112,7 @@ export class Project {
 
   async connectOptions(): Promise<ConnectOptions> {
     const { store, grace, modules, queues, schedules, subscriptions, plugins: entries = [], ...others } = this.config;
-    const { topics, contracts, generate, server, discovery, ...rest } = others;
+    const { topics, contracts, generate, server, discovery, routes, ...rest } = others;
     const plugins: Plugin[] = [];
     for (const [index, entry] of entries.entries()) {
       const path = ["plugins", index];

@@ -59,7 +59,7 @@ export interface GenerateConfig extends PageConfig {
 }
 
 export interface ServerConfig
-  extends Omit<ServeOptions, "tls" | "namespaces" | "authenticate" | "caches" | "discovery" | "logger"> {
+  extends Omit<ServeOptions, "tls" | "namespaces" | "authenticate" | "caches" | "discovery" | "logger" | "routes"> {
   /** Files of PEM. With `ca`, callers need a certificate that it has signed. */
   tls?: { cert: string; key: string; ca?: string };
   /** More stores, by name. */
@@ -88,6 +88,8 @@ export interface Config extends Omit<ConnectOptions, "plugins" | "clock"> {
   generate?: GenerateConfig;
   server?: ServerConfig;
   discovery?: DiscoveryConfig;
+  /** `serve` stores them. */
+  routes?: ServeOptions["routes"];
   schedules?: Record<string, ScheduleOptions>;
   subscriptions?: readonly ({ topic: TopicArgument; queue: QueueArgument } & SubscribeOptions)[];
 }

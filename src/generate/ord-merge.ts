@@ -1,4 +1,5 @@
 import { formatPath } from "../model/codec.js";
+import { patched } from "../model/merge-patch.js";
 import { checkOptions, invalidOption, isPlainObject } from "../model/options.js";
 
 type Entry = Record<string, unknown>;
@@ -20,16 +21,6 @@ const OTHERS = [
 
 function byOrdId(list: string): [string, string] {
   return [list, "ordId"];
-}
-
-/** As a JSON merge patch does: objects are merged, null deletes, and all else replaces. */
-export function patched(base: unknown, patch: Entry): Entry {
-  const merged = new Map(Object.entries(isPlainObject(base) ? base : {}));
-  for (const [key, value] of Object.entries(patch)) {
-    if (value === null) merged.delete(key);
-    else if (value !== undefined) merged.set(key, isPlainObject(value) ? patched(merged.get(key), value) : value);
-  }
-  return Object.fromEntries(merged);
 }
 
 export function checkCustom(custom: unknown): void {

@@ -1,7 +1,8 @@
 // Open Resource Discovery: what catalogues read to learn of a system's APIs and events.
 import { hash } from "node:crypto";
 import type { Contract } from "../client/contracts.js";
-import { patched, withCustom } from "./ord-merge.js";
+import { patched } from "../model/merge-patch.js";
+import { withCustom } from "./ord-merge.js";
 import type { Discovery } from "./ord-options.js";
 
 export type Perspective = "system-instance" | "system-version";

@@ -1,9 +1,18 @@
 // Headers are text. A protocol whose attributes have types names them in one more header, as SQS and SNS write them.
+import { CONTEXT_HEADERS } from "./job-context.js";
 import { isPlainObject } from "./options.js";
 
 export const TYPES_HEADER = "aftercommit-types";
 /** Headers by which a protocol finds its own fields again. No sender has written them. */
 export const PROTOCOL_PREFIX = "aftercommit-aws-";
+
+/** How many routes a message has passed. */
+export const HOPS_HEADER = "aftercommit-hops";
+
+/** No sender may set these. They would let a job pass for a schedule's, or change what is redacted. */
+export function isOwnHeader(name: string): boolean {
+  return name.startsWith("aftercommit-") && name !== HOPS_HEADER && !CONTEXT_HEADERS.includes(name);
+}
 
 export function typesIn(headers: Record<string, string>): Map<string, string> {
   const types = parseOr(headers[TYPES_HEADER]);

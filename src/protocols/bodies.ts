@@ -1,7 +1,7 @@
 // How the body of a message becomes a payload, and comes back as it was.
 import { isUtf8 } from "node:buffer";
 import { encodeValue, MAX_DEPTH } from "../model/codec.js";
-import { PROTOCOL_PREFIX } from "../model/header-types.js";
+import { isOwnHeader, PROTOCOL_PREFIX, TYPES_HEADER } from "../model/header-types.js";
 import { parseExactJson } from "../schema/exact-json.js";
 
 export interface Body {
@@ -48,7 +48,12 @@ export function contentTypeOf({ payload, jsonText }: Body): string {
   return typeof payload === "string" && jsonText === undefined ? "text/plain;charset=utf-8" : "application/json";
 }
 
-/** Without those that the SQS and SNS gateway keeps for itself, which no other protocol shows or accepts. */
+/** Without those that the SQS and SNS gateway keeps for itself. */
 export function openHeaders(headers: Record<string, string>): Record<string, string> {
   return Object.fromEntries(Object.entries(headers).filter(([name]) => !name.startsWith(PROTOCOL_PREFIX)));
+}
+
+/** Of a message from outside. A consumer often sends on all that it has got, so ours are dropped and not refused. */
+export function acceptedHeaders(headers: Record<string, string>): Record<string, string> {
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => name === TYPES_HEADER || !isOwnHeader(name)));
 }

@@ -17,6 +17,8 @@ export interface Member {
 
 export interface Scope {
   includes(queue: string): boolean;
+  /** Gives a queue's name in the target. */
+  rename?(queue: string): string;
   takesFinished: boolean;
 }
 

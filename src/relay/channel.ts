@@ -161,6 +161,7 @@ export class Channel {
 
   async #write(members: Member[], version: number): Promise<boolean> {
     const jobs = toNewJobs(members, { now: await this.source.now(), isMove: this.#scope.takesFinished });
+    for (const job of jobs) job.queue = this.#scope.rename?.(job.queue) ?? job.queue;
     const value = JSON.stringify(members.map(({ job }) => job.id));
     if (!(await this.target.writeRecord({ kind: "relay", name: this.#receipt, value, version, jobs }))) return false;
     const standIns = jobs.filter(isStandIn);

@@ -1,10 +1,13 @@
 import { Loop } from "../async/loop.js";
 import { keepProcessAlive, retryDelay } from "../async/timers.js";
+import type { Client } from "../client/client.js";
 import { POLL_EVERY } from "../engine/poller.js";
 import { isOutage, messageOf } from "../model/errors.js";
+import type { Logger } from "../model/logger.js";
 import { checkQueueName } from "../model/names.js";
 import { checkOptions, invalidOption } from "../model/options.js";
 import { checkPattern, chooses, isPattern } from "../model/patterns.js";
+import { Channel } from "./channel.js";
 import { END_OPTIONS, type Ends, type OpenEnds, openEnds } from "./ends.js";
 
 export interface RelayOptions extends Ends {
@@ -23,7 +26,21 @@ export async function relay(options: RelayOptions): Promise<Relay> {
     throw invalidOption("queues", "a list of names or patterns", queues);
   const patterns = queues.map((one) => (isPattern(one) ? checkPattern(one, "queues") : checkQueueName(one, "queues")));
   const includes = (queue: string): boolean => patterns.some((pattern) => chooses(pattern, queue));
-  return new Relay(await openEnds(options, { includes, takesFinished: false }, true));
+  const ends = await openEnds(options, { includes, takesFinished: false }, true);
+  const running = new Relay(ends);
+  ends.channel.source.listen(() => running.wake());
+  return running;
+}
+
+/** @internal For routes. It moves the queues that start with `prefix`, without it, and leaves both clients open. */
+export async function relayBetween(from: Client, to: Client, prefix: string, logger: Logger): Promise<Relay> {
+  const scope = {
+    includes: (queue: string) => queue.startsWith(prefix),
+    rename: (queue: string) => queue.slice(prefix.length),
+    takesFinished: false,
+  };
+  const channel = await Channel.open(from.engine.backend, to.engine.backend, scope);
+  return new Relay({ channel, logger, close: async () => {} });
 }
 
 export class Relay {
@@ -39,13 +56,17 @@ export class Relay {
   /** @internal */
   constructor(ends: OpenEnds) {
     this.#ends = ends;
-    ends.channel.source.listen(() => this.#failures === 0 && this.#loop.runWithin(0));
     this.#loop.runWithin(0);
   }
 
   /** How many jobs it is known to have moved. */
   get moved(): number {
     return this.#moved;
+  }
+
+  /** @internal */
+  wake(): void {
+    if (this.#failures === 0) this.#loop.runWithin(0);
   }
 
   /** Finishes the batch under way, and closes both stores. */

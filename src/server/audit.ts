@@ -14,6 +14,8 @@ const CONTENTS = [
   "messages",
   "completion",
   "key",
+  "from",
+  "to",
 ];
 const MOST_LISTED = 20;
 const LONGEST = 600;

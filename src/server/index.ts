@@ -1,3 +1,4 @@
+export type { RouteDestination, RoutedMessage, RouteOptions } from "../routing/options.js";
 export type { Credential, Grant, Role } from "./access/caller.js";
 export { createHandler, type ServerHandler } from "./handler.js";
 export type { HandlerOptions } from "./options.js";

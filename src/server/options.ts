@@ -25,18 +25,20 @@ export interface HandlerOptions {
   maxBodyBytes?: number;
   /** How many requests may wait for a job at once. Default 1,000. */
   maxPolls?: number;
+  /** The hosts that a route from REST may name in a URL. Default: none. */
+  bridgeHosts?: readonly string[];
   discovery?: DiscoveryOptions;
   logger?: Logger;
 }
 
 export const HANDLER_OPTIONS = [
   ...["token", "credentials", "authenticate", "hosts", "basePath", "namespaces", "caches"],
-  ...["maxBodyBytes", "maxPolls", "discovery", "logger"],
+  ...["maxBodyBytes", "maxPolls", "bridgeHosts", "discovery", "logger"],
 ];
 
 export const DEFAULT_NAMESPACE = "default";
 
-export interface Settings extends Required<Pick<HandlerOptions, "hosts" | "caches" | "maxBodyBytes" | "maxPolls">> {
+export interface Settings extends Required<Pick<HandlerOptions, "hosts" | "bridgeHosts" | "caches" | "maxBodyBytes" | "maxPolls">> {
   tokens: Tokens;
   authenticate: HandlerOptions["authenticate"];
   /** Empty, or with a slash at its start alone. */
@@ -50,8 +52,6 @@ export function parseSettings(client: Client, options: HandlerOptions): Settings
   const { token = process.env.AFTERCOMMIT_TOKEN || undefined, credentials = [], authenticate } = options;
   const { hosts = [], basePath = "", caches = [], maxBodyBytes = 8 * 1024 * 1024, maxPolls = 1000 } = options;
   if (authenticate !== undefined) checkFunction(authenticate, "authenticate");
-  if (!Array.isArray(hosts) || !hosts.every((host) => typeof host === "string" && /^[\w.*-]+$/.test(host)))
-    throw invalidOption("hosts", 'a list of names without a scheme or a port, such as ["queues.example.com"]', hosts);
   if (typeof basePath !== "string" || !/^(\/[\w.~%@-]+)*\/?$/.test(basePath))
     throw invalidOption("basePath", 'a path such as "/admin/queues"', basePath);
   if (!Array.isArray(caches) || !caches.every((cache) => typeof cache?.storedStats === "function"))
@@ -62,13 +62,20 @@ export function parseSettings(client: Client, options: HandlerOptions): Settings
     throw invalidOption("credentials", `among ${[...clients.keys()].join(", ")}`, unknown, "A credential's namespace");
   return {
     ...{ tokens, clients, authenticate, caches },
-    hosts: hosts.map((host) => host.toLowerCase()),
+    hosts: parseHosts(hosts, "hosts"),
+    bridgeHosts: parseHosts(options.bridgeHosts ?? [], "bridgeHosts"),
     basePath: basePath.replace(/\/$/, ""),
     maxBodyBytes: checkInteger(maxBodyBytes, "maxBodyBytes", 1, 256 * 1024 * 1024),
     maxPolls: checkInteger(maxPolls, "maxPolls", 0),
     discovery: parseDiscovery(options.discovery ?? {}),
     logger: guardLogger(options.logger ?? defaultLogger),
   };
+}
+
+function parseHosts(hosts: unknown, field: string): string[] {
+  if (Array.isArray(hosts) && hosts.every((host) => typeof host === "string" && /^[\w.*-]+$/.test(host)))
+    return hosts.map((host) => host.toLowerCase());
+  throw invalidOption(field, 'a list of names without a scheme or a port, such as ["queues.example.com"]', hosts);
 }
 
 export function checkNamespace(name: string): void {

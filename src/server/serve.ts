@@ -3,10 +3,12 @@ import type { TlsOptions } from "node:tls";
 import type { Client } from "../client/client.js";
 import { checkInteger, checkOptions, invalidOption } from "../model/options.js";
 import { type Duration, parseDuration } from "../model/time.js";
+import type { RouteOptions } from "../routing/options.js";
 import { Dispatcher } from "./dispatcher.js";
 import { listen } from "./http/listener.js";
 import { HANDLER_OPTIONS, type HandlerOptions, parseSettings } from "./options.js";
 import { type Closer, PROTOCOL_OPTIONS, type ProtocolOptions, type ProtocolUrls, startProtocols } from "./protocols.js";
+import { startRouters } from "./routers.js";
 
 export interface ServeOptions extends HandlerOptions, ProtocolOptions {
   /** Default 7420. With 0 it takes a free one. */
@@ -15,6 +17,8 @@ export interface ServeOptions extends HandlerOptions, ProtocolOptions {
   host?: string;
   /** As node:tls takes them, with at least `key` and `cert`. They hold for every port. */
   tls?: TlsOptions;
+  /** They are stored, and run beside those that the store has already. */
+  routes?: Record<string, RouteOptions>;
 }
 
 export interface Server extends ProtocolUrls {
@@ -27,7 +31,7 @@ export interface Server extends ProtocolUrls {
 }
 
 export async function serve(client: Client, options: ServeOptions = {}): Promise<Server> {
-  checkOptions(options, [...HANDLER_OPTIONS, ...PROTOCOL_OPTIONS, "port", "host", "tls"], "serve");
+  checkOptions(options, [...HANDLER_OPTIONS, ...PROTOCOL_OPTIONS, "port", "host", "tls", "routes"], "serve");
   const { port = 7420, host = "127.0.0.1", tls, aws, credentials = [] } = options;
   checkInteger(port, "port", 0, 65_535);
   // Node.js would take empty text for every address.
@@ -54,10 +58,12 @@ export async function serve(client: Client, options: ServeOptions = {}): Promise
     if (!tls && !main.isLoopback)
       logger.warn(`The server listens on ${host} without TLS. Unless a proxy adds it, tokens travel in the clear.`);
     const url = main.url + basePath;
+    const urls = await startProtocols(options, { at: { host, tls }, main, sites: dispatcher.sites, credentials, closers });
+    await startRouters(options.routes ?? {}, dispatcher.sites, closers);
     return {
       url,
       signInUrl: made && `${url}/#token=${made}`,
-      ...(await startProtocols(options, { at: { host, tls }, main, sites: dispatcher.sites, credentials, closers })),
+      ...urls,
       async close(options = {}) {
         checkOptions(options, ["grace"], "close");
         await closeAll(parseDuration(options.grace ?? "10s", "grace"));

@@ -24,6 +24,9 @@ export class Site {
   /** By route and status. */
   readonly requests = new Map<string, number>();
 
+  /** Set by what runs the routes. */
+  onRoutesChanged = (): void => {};
+
   #listed = new Set<string>();
 
   constructor(name: string, settings: Settings, polls: Polls) {

@@ -13,7 +13,7 @@ import { type GlobalOptions, loadProject } from "../session.js";
 
 interface Options
   extends GlobalOptions,
-    Pick<ServeOptions, "port" | "host" | "hosts" | "basePath" | "maxBodyBytes" | "maxPolls" | "maxConnections"> {
+    Pick<ServeOptions, "port" | "host" | "hosts" | "bridgeHosts" | "basePath" | "maxBodyBytes" | "maxPolls" | "maxConnections"> {
   namespace?: Record<string, string>;
   stompPort?: number;
   awsPort?: number;
@@ -41,6 +41,7 @@ export function addServe(program: Command): void {
     .option("--aws-any-key", "for development, on loopback only: accept every AWS key unchecked")
     .option("--aws-url <url>", "where webhooks' receivers reach that port")
     .option("--webhook-hosts <names>", "the hosts that SNS may deliver to (default: none)", commaList)
+    .option("--bridge-hosts <names>", "the brokers that a route from REST may name (default: none)", commaList)
     .option("--tls-cert <file>")
     .option("--tls-key <file>")
     .option("--max-body-bytes <n>", "default: 8 MiB", integer)
@@ -91,6 +92,7 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
     port,
     host,
     hosts,
+    bridgeHosts: options.bridgeHosts,
     basePath,
     maxBodyBytes,
     maxPolls,
@@ -111,9 +113,20 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
     },
     authenticate: (await project.load(["server", "authenticate"], authenticate)) as ServeOptions["authenticate"],
     aws: awsOf(configured.aws, options),
+    routes: await routesOf(project, options),
     discovery: await loadDiscovery(project),
     logger: project.config.logger,
   };
+}
+
+/** They are checked here too, so that an error names its place in the file. */
+async function routesOf(project: Project, { namespace }: Options): Promise<ServeOptions["routes"]> {
+  const { routes = {}, server } = project.config;
+  const { toDefinition } = await import("../../routing/definition.js");
+  const namespaces = Object.keys({ ...server?.namespaces, ...namespace });
+  for (const [name, route] of Object.entries(routes))
+    await project.at(["routes", name], () => toDefinition(name, route, namespaces));
+  return routes;
 }
 
 function awsOf(

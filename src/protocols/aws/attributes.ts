@@ -1,7 +1,6 @@
 // A message's attributes, which are a job's headers.
 import { createHash } from "node:crypto";
-import { TYPES_HEADER, typesIn } from "../../model/header-types.js";
-import { CONTEXT_HEADERS } from "../../model/job-context.js";
+import { isOwnHeader, TYPES_HEADER, typesIn } from "../../model/header-types.js";
 import { describe } from "../../model/options.js";
 import { refusal } from "./errors.js";
 import { Input } from "./input.js";
@@ -20,7 +19,6 @@ const NUMBER = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 
 export const isBinary = ({ type }: Attribute): boolean => type.startsWith("Binary");
 const bytesOf = (attribute: Attribute): Buffer => Buffer.from(attribute.value, isBinary(attribute) ? "base64" : "utf8");
-const isOwn = (name: string): boolean => name.startsWith("aftercommit-") && !CONTEXT_HEADERS.includes(name);
 
 export function parseAttributes(entries: [string, unknown][]): Attribute[] {
   return entries.map(([name, given]) => {
@@ -28,7 +26,7 @@ export function parseAttributes(entries: [string, unknown][]): Attribute[] {
       refusal("badAttribute", `The message attribute ${describe(name)} ${problem}.`);
     const input = new Input(given, "A message attribute");
     const type = input.text("DataType") ?? "";
-    if (!NAME.test(name) || isOwn(name)) throw refuse("has a name that is not allowed");
+    if (!NAME.test(name) || isOwnHeader(name)) throw refuse("has a name that is not allowed");
     if (!TYPE.test(type) || NOT_XML.test(type)) throw refuse("must have the type String, Number or Binary");
     const attribute = {
       name,
@@ -92,6 +90,6 @@ export function toHeaders(attributes: Attribute[], own: Record<string, string | 
 export function fromHeaders(headers: Record<string, string>): Attribute[] {
   const types = typesIn(headers);
   return Object.entries(headers)
-    .filter(([name, value]) => !isOwn(name) && NAME.test(name) && value !== "" && !NOT_XML.test(value))
+    .filter(([name, value]) => !isOwnHeader(name) && NAME.test(name) && value !== "" && !NOT_XML.test(value))
     .map(([name, value]) => ({ name, type: TYPE.test(types.get(name) ?? "") ? types.get(name)! : "String", value }));
 }

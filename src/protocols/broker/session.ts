@@ -10,7 +10,7 @@ import type { Caller } from "../../server/access/caller.js";
 import { Problem } from "../../server/http/problem.js";
 import { EVERYONE } from "../../server/route.js";
 import type { Site } from "../../server/site.js";
-import { openHeaders } from "../bodies.js";
+import { acceptedHeaders } from "../bodies.js";
 import { type Consumer, Feed } from "../feed.js";
 import { type Address, parseAddress } from "./addresses.js";
 import type { Broker } from "./broker.js";
@@ -91,7 +91,7 @@ export class Session {
   #confined(message: BulkJob): BulkJob {
     return {
       ...message,
-      headers: message.headers && openHeaders(message.headers),
+      headers: message.headers && acceptedHeaders(message.headers),
       ...tenantFor(this.caller, message.tenant),
     };
   }

@@ -9,6 +9,7 @@ import { JOBS } from "./jobs.js";
 import { LISTINGS } from "./listings.js";
 import { PRODUCE } from "./produce.js";
 import { QUEUES } from "./queues.js";
+import { ROUTING } from "./routing.js";
 import { SCHEDULES } from "./schedules.js";
 import { STORE } from "./store.js";
 import { TOPICS } from "./topics.js";
@@ -21,6 +22,7 @@ export const ROUTES: readonly Route[] = Object.entries({
   queues: QUEUES,
   topics: TOPICS,
   schedules: SCHEDULES,
+  routes: ROUTING,
   caches: CACHES,
   changes: CHANGES,
   store: [...STORE, ...FIGURES],

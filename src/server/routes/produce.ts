@@ -2,7 +2,7 @@ import { hash } from "node:crypto";
 import type { BulkJob } from "../../client/producer.js";
 import type { PublishResult } from "../../client/publisher.js";
 import type { EnqueueResult } from "../../model/job.js";
-import { CONTEXT_HEADERS } from "../../model/job-context.js";
+import { isOwnHeader } from "../../model/header-types.js";
 import { describe } from "../../model/options.js";
 import { assertMaySee, assertMayUse, tenantFor } from "../access/authorize.js";
 import { JSON_TYPE, Reply } from "../http/exchange.js";
@@ -166,10 +166,9 @@ async function checkParents(call: Call<unknown>, jobs: Pick<BulkJob, "after">[])
   for (const id of new Set(jobs.flatMap(({ after = [] }) => after))) await assertMaySee(call, id);
 }
 
-/** The others would let a job pass for a schedule's, or change what is redacted. */
 export function checkHeaders(headers: Record<string, string> | undefined): void {
   for (const name in headers) {
-    if (name.startsWith("aftercommit-") && !CONTEXT_HEADERS.includes(name))
+    if (isOwnHeader(name))
       throw invalid(`The header ${describe(name)} is set by aftercommit alone.`, "headers");
   }
 }

@@ -20,7 +20,7 @@ export function PauseBadge({ queue }: { queue: Pick<Queue, "paused"> }): JSX.Ele
   return text ? <Badge kind="blocked">{text}</Badge> : null;
 }
 
-/** `target` is the API's path of a queue or a schedule. */
+/** `target` is the API's path of a queue, a schedule or a route. */
 export function PauseButton({
   target,
   name,

@@ -10,6 +10,7 @@ import { JobPage } from "./job.js";
 import { Jobs } from "./jobs.js";
 import { Overview } from "./overview.js";
 import { QueuePage, Queues } from "./queues.js";
+import { Routes } from "./routes.js";
 import { Schedules } from "./schedules.js";
 import { TenantPage, Tenants } from "./tenants.js";
 import { Topics } from "./topics.js";
@@ -45,6 +46,10 @@ export const SECTIONS: Section[] = [
   {
     ...{ part: "topics", title: "Topics", reach: "queues", icon: "M3 12h18M9 12c4 0 4-7 8-7h4M9 12c4 0 4 7 8 7h4" },
     draw: (name) => (name ? <Publish topic={name} /> : <Topics />),
+  },
+  {
+    ...{ part: "routes", title: "Routes", reach: "store", icon: "M3 7h4l10 10h4M3 17h4L17 7h4M18 4l3 3-3 3M18 14l3 3-3 3" },
+    draw: () => <Routes />,
   },
   {
     ...{
