@@ -93,7 +93,7 @@ export async function sqs(runner) {
   const run = (name, loops) =>
     name === names[0]
       ? { store: "sqlite", steps: [["sqs-loop", { server: "canned", loops }]] }
-      : { store: name, steps: [["sqs-loop", { server: "aftercommit", loops }]] };
+      : { store: name, steps: [["sqs-loop", { server: "sqs", loops }]] };
   const cases = counts.flatMap((loops) => names.map((name) => [`${name}, ${loops}`, run(name, loops)]));
   const results = await runner.medians(Object.fromEntries(cases));
   const cells = (name, loops) => {
@@ -104,6 +104,21 @@ export async function sqs(runner) {
     "Messages a second",
     counts.flatMap((loops) => [`${loops} loops`, "Share"]),
     names.map((name) => [name, ...counts.flatMap((loops) => cells(name, loops))]),
+  );
+}
+
+export async function brokers(runner) {
+  const inFlight = 100;
+  const results = await runner.medians({
+    SQS: { store: "sqlite", steps: [["sqs-loop", { server: "sqs", loops: inFlight / 10 }]] },
+    STOMP: { store: "sqlite", steps: [["broker-loop", { protocol: "stomp", inFlight }]] },
+    AMQP: { store: "sqlite", steps: [["broker-loop", { protocol: "amqp", inFlight }]] },
+  });
+  const ratio = (name) => (name === "SQS" ? "" : against(results[name]?.rate / results.SQS?.rate, { least: 2 }));
+  printTable(
+    "Protocol",
+    ["Messages a second", "To SQS"],
+    ["SQS", "STOMP", "AMQP"].map((name) => [name, whole(results[name]?.rate), ratio(name)]),
   );
 }
 

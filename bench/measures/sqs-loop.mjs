@@ -7,7 +7,7 @@ import { payloadOf } from "../tools.mjs";
 const BATCH = 10;
 
 export default async function sqsLoop({ url, server, loops }) {
-  const child = fork(new URL("../sqs-server.mjs", import.meta.url), [server, url]);
+  const child = fork(new URL("../protocol-server.mjs", import.meta.url), [server, url]);
   const [endpoint] = await once(child, "message");
   const sqs = sqsAt(endpoint);
   const { QueueUrl } = await sqs.createQueue({ QueueName: "bench" });

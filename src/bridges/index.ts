@@ -1,7 +1,17 @@
 import { invalidOption } from "../model/options.js";
 import type { Bridge, BridgeKind } from "./bridge.js";
+import { eventbridge } from "./eventbridge.js";
+import { nats } from "./nats.js";
+import { resque } from "./resque.js";
+import { sns } from "./sns.js";
+import { sqs } from "./sqs.js";
 
-const KINDS = new Map<string, BridgeKind>([]);
+const KINDS = new Map<string, BridgeKind>(
+  Object.entries({
+    ...{ nats, natss: nats, resque, resques: resque },
+    ...{ sqs, "sqs+http": sqs, sns, "sns+http": sns, eventbridge, "eventbridge+http": eventbridge },
+  }),
+);
 
 /** No queue's name holds this. */
 export const isUrl = (end: unknown): end is string => typeof end === "string" && end.includes("://");

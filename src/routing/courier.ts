@@ -27,7 +27,7 @@ interface Outlet extends RouteDestination {
 }
 
 /** So long a repeat from another broker is known as one. */
-const REMEMBERED = "24h";
+const REMEMBERED = 86_400_000;
 
 /** Takes one message to a route's destinations: to other brokers first, and then to the store's own in one step. */
 export class Courier {
@@ -41,7 +41,11 @@ export class Courier {
     this.#route = route;
     this.#post = post;
     this.#persistence = persistence;
-    this.#outlets = route.to.map((one, at) => ({ ...one, field: `to[${at}]`, change: compileChanges(one, `to[${at}]`) }));
+    this.#outlets = route.to.map((one, at) => ({
+      ...one,
+      field: `to[${at}]`,
+      change: compileChanges(one, `to[${at}]`),
+    }));
   }
 
   /** With the `receipt` of a job, that step also finishes the job. It rejects only if the route stops, or the job is lost. */
@@ -91,7 +95,7 @@ export class Courier {
 
   /** Like a dead letter, it has no order key. */
   #setAside(queue: string, parcel: Parcel, reason: string, receipt: string | undefined): Promise<void> {
-    const origin = receipt === undefined ? {} : { [ORIGIN_HEADER]: this.#route.from };
+    const origin = receipt !== undefined && { [ORIGIN_HEADER]: this.#route.from };
     const headers = { ...parcel.headers, ...origin, [ERROR_HEADER]: reason.slice(0, 1000) };
     const commit = (job: Parcel, isFinal: (error: unknown) => boolean): Promise<void> =>
       this.#commit(async () => [{ enqueue: queue, ...this.#toJob(job, "aside", receipt) }], receipt, isFinal);
@@ -103,7 +107,11 @@ export class Courier {
     });
   }
 
-  #commit(steps: () => Promise<Step[]>, receipt: string | undefined, isFinal: (error: unknown) => boolean): Promise<void> {
+  #commit(
+    steps: () => Promise<Step[]>,
+    receipt: string | undefined,
+    isFinal: (error: unknown) => boolean,
+  ): Promise<void> {
     const write = async (): Promise<void> =>
       this.#post.site.client.atomically([...(await steps()), ...(receipt === undefined ? [] : [{ ack: receipt }])]);
     return this.#persistence.repeat("The store", write, (error) => hasCode(error, "LEASE_LOST") || isFinal(error));

@@ -39,7 +39,9 @@ export function toDefinition(name: string, options: RouteOptions, namespaces: st
   for (const [field, queue] of Object.entries({ unroutable, looping }))
     if (checkQueue(queue, field) === from) throw invalidOption(field, "another queue than the source", queue);
   const destinations = to.map((one, at) => toDestination(one, `to[${at}]`, namespaces));
-  const texts = destinations.flatMap((one) => CODED.map((key) => (typeof one[key] === "function" ? `${one[key]}` : "")));
+  const texts = destinations.flatMap((one) =>
+    CODED.map((key) => (typeof one[key] === "function" ? `${one[key]}` : "")),
+  );
   const code = texts.some(Boolean) ? hash("sha256", JSON.stringify(texts)).slice(0, 16) : undefined;
   const maxHops = checkInteger(options.maxHops ?? 10, "maxHops", 1, 1000);
   return { name, from, to: destinations, description, unroutable, looping, maxHops, code };
@@ -63,7 +65,8 @@ function toDestination(given: string | RouteDestination, field: string, namespac
     throw refusal(`${field}.delay`, "is not for another broker. Route to a queue with the delay, and from there on.");
   if (namespace !== undefined) {
     if (queue === undefined) throw refusal(`${field}.namespace`, "is only for a queue.");
-    const expected = namespaces.length > 0 ? `one of ${namespaces.join(", ")}` : "left out, as the server has one store";
+    const expected =
+      namespaces.length > 0 ? `one of ${namespaces.join(", ")}` : "left out, as the server has one store";
     if (!namespaces.includes(namespace)) throw invalidOption(`${field}.namespace`, expected, namespace);
     checkName(relayQueue(namespace, queue), `${field}.queue`);
   }
@@ -77,7 +80,8 @@ function checkChanges(one: RouteDestination, field: string): void {
   try {
     if (filter !== undefined) compileFilter(filter, one.scope ?? "payload");
     if (headers !== undefined) checkHeaderChanges(headers);
-    if (payload !== undefined && !isPlainObject(payload)) throw invalidOption("payload", "an object to merge in", payload);
+    if (payload !== undefined && !isPlainObject(payload))
+      throw invalidOption("payload", "an object to merge in", payload);
     encodeValue(payload ?? null, "payload", MOST_BYTES);
     if (delay !== undefined) parseDuration(delay, "delay");
   } catch (error) {
@@ -87,7 +91,8 @@ function checkChanges(one: RouteDestination, field: string): void {
 }
 
 export function checkHeaderChanges(changes: unknown): Record<string, string | null> {
-  if (!isPlainObject(changes)) throw invalidOption("headers", "an object of text values, or null to remove one", changes);
+  if (!isPlainObject(changes))
+    throw invalidOption("headers", "an object of text values, or null to remove one", changes);
   encodeHeaders(Object.fromEntries(Object.entries(changes).filter(([, value]) => value !== null)));
   const own = Object.keys(changes).find(isOwnHeader);
   if (own) throw invalidOption("headers", "without those that aftercommit sets", own);

@@ -137,7 +137,9 @@ async function probe(client: Client, queue: string): Promise<void> {
 function toParcel({ id, payload, jsonText, headers, tenant, priority, orderKey }: Delivery): Parcel {
   return {
     ...{ id, payload, jsonText, tenant, priority },
-    headers: Object.fromEntries(Object.entries(headers).filter(([name]) => name !== SCHEDULE_HEADER && name !== SLOT_HEADER)),
+    headers: Object.fromEntries(
+      Object.entries(headers).filter(([name]) => name !== SCHEDULE_HEADER && name !== SLOT_HEADER),
+    ),
     orderKey: orderKey !== undefined && isScheduleKey(orderKey) ? undefined : orderKey,
   };
 }

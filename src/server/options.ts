@@ -38,7 +38,8 @@ export const HANDLER_OPTIONS = [
 
 export const DEFAULT_NAMESPACE = "default";
 
-export interface Settings extends Required<Pick<HandlerOptions, "hosts" | "bridgeHosts" | "caches" | "maxBodyBytes" | "maxPolls">> {
+export interface Settings
+  extends Required<Pick<HandlerOptions, "hosts" | "bridgeHosts" | "caches" | "maxBodyBytes" | "maxPolls">> {
   tokens: Tokens;
   authenticate: HandlerOptions["authenticate"];
   /** Empty, or with a slash at its start alone. */

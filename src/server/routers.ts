@@ -7,7 +7,11 @@ import type { Closer } from "./protocols.js";
 import type { Site } from "./site.js";
 
 /** `routes` are stored in the first namespace, once all of them are checked. */
-export async function startRouters(routes: Record<string, RouteOptions>, sites: Site[], closers: Closer[]): Promise<void> {
+export async function startRouters(
+  routes: Record<string, RouteOptions>,
+  sites: Site[],
+  closers: Closer[],
+): Promise<void> {
   if (!isPlainObject(routes)) throw invalidOption("routes", "an object of routes by name", routes);
   const others = sites.slice(1).map(({ name }) => name);
   const declared = Object.entries(routes).map(([name, options]): Definition => {

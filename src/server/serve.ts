@@ -58,7 +58,13 @@ export async function serve(client: Client, options: ServeOptions = {}): Promise
     if (!tls && !main.isLoopback)
       logger.warn(`The server listens on ${host} without TLS. Unless a proxy adds it, tokens travel in the clear.`);
     const url = main.url + basePath;
-    const urls = await startProtocols(options, { at: { host, tls }, main, sites: dispatcher.sites, credentials, closers });
+    const urls = await startProtocols(options, {
+      at: { host, tls },
+      main,
+      sites: dispatcher.sites,
+      credentials,
+      closers,
+    });
     await startRouters(options.routes ?? {}, dispatcher.sites, closers);
     return {
       url,

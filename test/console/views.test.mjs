@@ -1,6 +1,8 @@
 import { defineQueue, defineTopic, withContext } from "aftercommit";
 import { openCache } from "aftercommit/cache";
 import { trackChanges } from "aftercommit/changes";
+import { RouteBook } from "../../dist/routing/book.js";
+import { toDefinition } from "../../dist/routing/definition.js";
 import { press, shows, signIn, test, violations, visit } from "../support/browser.mjs";
 import { bury, TOKEN } from "../support/server.mjs";
 import { bulk, expect, next, take } from "../support/test.mjs";
@@ -37,6 +39,11 @@ async function seed(client, store, text) {
   await finished;
   await client.schedule(text, { queue: name, cron: "0 3 1 1 *" });
   await client.subscribe(defineTopic(text, { description: text, schema: ORDER }), name, { filter: { [text]: [text] } });
+  const to = [
+    { queue: name, filter: { [text]: [text] } },
+    { topic: text, delay: () => 0 },
+  ];
+  await new RouteBook(client).save(toDefinition(text, { from: "routed", to, description: text }, []));
   await client.tenants.add(text);
   await client.audit.add({ user: text, action: text, details: { [text]: text } });
   const cache = await openCache(client, { namespace: text, storeStats: true });
@@ -63,6 +70,7 @@ async function seed(client, store, text) {
     [`/jobs/${dead}/edit`, "Last error", text],
     ["/failures", `PermanentError: ${text}`, "Call"],
     ["/schedules", "0 3 1 1 *", text],
+    ["/routes", "No server runs it", text],
     ["/topics", "Subscriptions", text],
     [`/topics/${part(text)}/publish`, "Order id", text],
     ["/workers", "pid", `${text} steps`],
@@ -113,6 +121,7 @@ test("it asks for a token, and has empty, loading and error states", async ({ pa
       failures: "No job is dead",
       schedules: "no schedules",
       topics: "no topics",
+      routes: "no routes",
       workers: "No worker",
     },
     ...{ tenants: "No tenant", cache: "No cache", changes: "No table", audit: "Nothing is recorded" },
@@ -265,6 +274,11 @@ test("queues, schedules, topics, tenants, caches and changes are operated from t
   await press(page, "Publish");
   await shows(page, "Published, as 1 job");
   await confirm("Remove q from placed", "Remove", "No queue subscribes");
+  await api.ok("PUT", "/api/routes/split", { from: "q", to: ["part"] });
+  await visit(page, "/routes", "On 1 server");
+  await press(page, "Pause split");
+  await shows(page, "Paused split");
+  await confirm("Remove split", "Remove", "no routes");
   await visit(page, "/tenants", "No tenant");
   await page.getByLabel("New tenant").fill("acme");
   await press(page, "Add");

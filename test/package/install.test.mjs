@@ -103,7 +103,7 @@ test("importing the package loads no driver, no command line, and no dependency 
   const loaded = await run(".", process.execPath, "-e", program);
   expect(loaded).toContain("dist/client/client.js");
   expect(loaded).not.toMatch(
-    /node_modules\/(?!croner\/)|dist\/(cache|changes|cli|config|testing|plugins|relay|server|generate|ui)\/|store\/(sqlite|postgres|mysql|redis)\/|node:http/,
+    /node_modules\/(?!croner\/)|dist\/(cache|changes|cli|config|testing|plugins|relay|server|protocols|routing|bridges|resque|generate|ui)\/|store\/(sqlite|postgres|mysql|redis)\/|node:http/,
   );
 });
 

@@ -2,6 +2,8 @@
 import { defineQueue, withContext } from "aftercommit";
 import { openCache } from "aftercommit/cache";
 import { trackChanges } from "aftercommit/changes";
+import { RouteBook } from "../../dist/routing/book.js";
+import { toDefinition } from "../../dist/routing/definition.js";
 import { publications } from "../../dist/server/publications.js";
 import { bury, test } from "../support/server.mjs";
 import { expect } from "../support/test.mjs";
@@ -49,6 +51,7 @@ const INPUTS = {
     getPastRow: { key: 1, at: Date.UTC(2100, 0) },
   },
   ...{ retryJobs: { state: ["dead"] }, runNowJobs: { state: ["scheduled"] }, skipJobs: { state: ["dead"] } },
+  declareRoute: { from: "routed", to: ["victims"] },
   ...{ cancelJobs: { state: ["running"] }, deleteJobs: { state: ["dead"] } },
 };
 
@@ -65,6 +68,9 @@ async function seed(client) {
   await client.subscribe("victim.topic", "victims");
   await publications(client).set("rows", { topic: "victim.topic", tenant, jobs: [{ queue: "victims", id }] });
   await client.schedule("victim-schedule", { queue: "victims", every: "1h", payload: "x", tenants: [tenant] });
+  await new RouteBook(client).save(
+    toDefinition("rows", { from: "routed", to: [{ queue: "victims", filter: Boolean }] }, []),
+  );
   await trackChanges(client, { rows: { columns: ["value"] } });
   await withContext({ tenant }, () =>
     client.transaction((tx) => tx.query("replace into rows values (1, 'victim' || random())")),

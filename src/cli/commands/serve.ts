@@ -13,7 +13,10 @@ import { type GlobalOptions, loadProject } from "../session.js";
 
 interface Options
   extends GlobalOptions,
-    Pick<ServeOptions, "port" | "host" | "hosts" | "bridgeHosts" | "basePath" | "maxBodyBytes" | "maxPolls" | "maxConnections"> {
+    Pick<
+      ServeOptions,
+      "port" | "host" | "hosts" | "bridgeHosts" | "basePath" | "maxBodyBytes" | "maxPolls" | "maxConnections"
+    > {
   namespace?: Record<string, string>;
   stompPort?: number;
   awsPort?: number;

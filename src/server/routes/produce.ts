@@ -1,8 +1,8 @@
 import { hash } from "node:crypto";
 import type { BulkJob } from "../../client/producer.js";
 import type { PublishResult } from "../../client/publisher.js";
-import type { EnqueueResult } from "../../model/job.js";
 import { isOwnHeader } from "../../model/header-types.js";
+import type { EnqueueResult } from "../../model/job.js";
 import { describe } from "../../model/options.js";
 import { assertMaySee, assertMayUse, tenantFor } from "../access/authorize.js";
 import { JSON_TYPE, Reply } from "../http/exchange.js";
@@ -168,7 +168,6 @@ async function checkParents(call: Call<unknown>, jobs: Pick<BulkJob, "after">[])
 
 export function checkHeaders(headers: Record<string, string> | undefined): void {
   for (const name in headers) {
-    if (isOwnHeader(name))
-      throw invalid(`The header ${describe(name)} is set by aftercommit alone.`, "headers");
+    if (isOwnHeader(name)) throw invalid(`The header ${describe(name)} is set by aftercommit alone.`, "headers");
   }
 }

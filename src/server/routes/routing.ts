@@ -18,7 +18,12 @@ const DESTINATION = {
   headers: described(mapOf({ type: ["string", "null"] }), "They are added. Null removes one."),
   payload: described(OBJECT, "A JSON merge patch."),
 };
-const FIELDS = { from: described(TEXT, "A queue's name, or a URL."), unroutable: NAME, looping: NAME, maxHops: INTEGER };
+const FIELDS = {
+  from: described(TEXT, "A queue's name, or a URL."),
+  unroutable: NAME,
+  looping: NAME,
+  maxHops: INTEGER,
+};
 
 const ROUTE = record(
   {
@@ -108,6 +113,9 @@ function checkHosts({ from, to }: Definition, allowed: readonly string[]): void 
     const { hostname, username } = new URL(text);
     if (username === "***") throw invalid("A URL that was read from here lacks its secret. Put that back in.");
     if (!allowed.some((pattern) => matches(pattern, hostname.toLowerCase())))
-      throw new Problem("FORBIDDEN", `A route from REST cannot reach ${describe(hostname)}. Add it to the server's bridgeHosts.`);
+      throw new Problem(
+        "FORBIDDEN",
+        `A route from REST cannot reach ${describe(hostname)}. Add it to the server's bridgeHosts.`,
+      );
   }
 }

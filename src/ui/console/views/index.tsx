@@ -48,7 +48,12 @@ export const SECTIONS: Section[] = [
     draw: (name) => (name ? <Publish topic={name} /> : <Topics />),
   },
   {
-    ...{ part: "routes", title: "Routes", reach: "store", icon: "M3 7h4l10 10h4M3 17h4L17 7h4M18 4l3 3-3 3M18 14l3 3-3 3" },
+    ...{
+      part: "routes",
+      title: "Routes",
+      reach: "store",
+      icon: "M3 7h4l10 10h4M3 17h4L17 7h4M18 4l3 3-3 3M18 14l3 3-3 3",
+    },
     draw: () => <Routes />,
   },
   {

@@ -48,7 +48,10 @@ export function Routes(): JSX.Element {
               empty={<Empty title="There are no routes">Declare one in the configuration, or over REST.</Empty>}
               columns={[
                 ["Route", (route) => <Title route={route} />],
-                ["From", ({ from }) => (from.includes("://") ? <code>{from}</code> : <a href={toQueue(from)}>{from}</a>)],
+                [
+                  "From",
+                  ({ from }) => (from.includes("://") ? <code>{from}</code> : <a href={toQueue(from)}>{from}</a>),
+                ],
                 ["To", ({ to }) => to.map((one, at) => <End key={String(at)} {...one} />), "wide"],
                 ["Routed", ({ counts }) => number(counts.routed), "number"],
                 setAside("Unroutable", "unroutable"),
@@ -98,7 +101,10 @@ function Actions({ route: { name, paused } }: { route: Route }): JSX.Element {
         label="Remove"
         of={name}
         kind="danger"
-        confirm={[`Remove ${name}?`, "Messages stay in its source. A server that declares it will store it again when it starts."]}
+        confirm={[
+          `Remove ${name}?`,
+          "Messages stay in its source. A server that declares it will store it again when it starts.",
+        ]}
         run={() => send("DELETE", target).then(() => `Removed ${name}.`)}
       />
     </>

@@ -1,4 +1,4 @@
-// One of the servers that `sqs-loop` loads. The canned one checks nothing and stores nothing.
+// One of the servers that `sqs-loop` and `broker-loop` load. The canned one checks nothing and stores nothing.
 import { hash, randomUUID } from "node:crypto";
 import { createServer } from "node:http";
 import { connect } from "aftercommit";
@@ -7,7 +7,9 @@ import { KEYS } from "./sqs-client.mjs";
 import { payloadOf } from "./tools.mjs";
 
 const [kind, url] = process.argv.slice(2);
-if (kind === "aftercommit") {
+if (kind === "stomp" || kind === "amqp") {
+  process.send((await serve(await connect(url), { port: 0, token: "bench", [kind]: { port: 0 } }))[`${kind}Url`]);
+} else if (kind === "sqs") {
   process.send((await serve(await connect(url), { port: 0, aws: { port: 0, keys: KEYS } })).awsUrl);
 } else {
   const Body = JSON.stringify(payloadOf(1));
