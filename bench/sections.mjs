@@ -5,7 +5,7 @@ import { FAMILIES } from "./measures/family.mjs";
 import { WAYS } from "./measures/fan-out.mjs";
 import { SHAPES } from "./measures/flow.mjs";
 import { schema } from "./schema-section.mjs";
-import { http, polls, sqs, tabs, views } from "./server-sections.mjs";
+import { brokers, http, polls, sqs, tabs, views } from "./server-sections.mjs";
 import { against, printTable, whole } from "./tables.mjs";
 
 export const SECTIONS = {
@@ -28,6 +28,7 @@ export const SECTIONS = {
   tabs,
   sqs,
   polls,
+  brokers,
   snapshot,
   backlog,
   idle,

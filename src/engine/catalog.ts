@@ -1,3 +1,4 @@
+import { LISTENER_PREFIX } from "../model/names.js";
 import { DEFAULT_POLICY, type Policy } from "../model/policy.js";
 import type { Queue } from "../model/queue.js";
 import { type Controls, limitsOf, type Rules, rulesOf } from "../model/rules.js";
@@ -76,7 +77,7 @@ export class Catalog {
 
   /** As it was last read. A claim says when that is out of date. */
   latest({ name }: ActiveQueue): StoredQueue {
-    return this.#latest.get(name)!;
+    return this.#latest.get(name) ?? this.#follow(name, undefined);
   }
 
   async read(name: string): Promise<StoredQueue> {
@@ -87,7 +88,11 @@ export class Catalog {
   /** Reads every stored queue, and passes changes on to this client's consumers. */
   async refresh(): Promise<Map<string, StoredQueue>> {
     const records = await this.#context.backend.readRecords("queue");
-    return new Map(records.map((record) => [record.name, this.#follow(record.name, record)]));
+    const stored = new Map(records.map((record) => [record.name, this.#follow(record.name, record)]));
+    // Listeners' queues come and go without end, and must leave nothing behind.
+    const gone = [...this.#latest.keys()].filter((name) => name.startsWith(LISTENER_PREFIX) && !stored.has(name));
+    for (const name of gone) for (const known of [this.#latest, this.#byName, this.consumed]) known.delete(name);
+    return stored;
   }
 
   /** Resolves once the definitions that this client has used are stored. */
@@ -111,7 +116,7 @@ export class Catalog {
   async #named(name: string): Promise<ActiveQueue> {
     if (!this.#byName.has(name)) {
       await this.#update(name, (record) => record);
-      const { policy } = this.#latest.get(name)!;
+      const { policy } = this.#latest.get(name) ?? (await this.read(name));
       if (!this.#byName.has(name))
         this.#byName.set(name, { name, definition: undefined, values: this.#context.values, policy });
     }

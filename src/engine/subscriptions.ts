@@ -41,6 +41,7 @@ export class SubscriptionBook {
     weigh: () => 0,
     write: async (calls) => new Array(calls.length).fill(await this.#read(undefined)),
   });
+  #updated: Promise<unknown> = Promise.resolve();
   #known: Version = { version: 0, all: [], routes: new Map() };
 
   constructor(context: Context) {
@@ -60,7 +61,14 @@ export class SubscriptionBook {
   }
 
   /** False if that changed nothing. */
-  async update(change: (all: Subscription[]) => Subscription[]): Promise<boolean> {
+  update(change: (all: Subscription[]) => Subscription[]): Promise<boolean> {
+    // Side by side, all but one of this client's own changes would lose each swap.
+    const updating = this.#updated.then(() => this.#swap(change));
+    this.#updated = updating.catch(() => {});
+    return updating;
+  }
+
+  async #swap(change: (all: Subscription[]) => Subscription[]): Promise<boolean> {
     for (;;) {
       const { version, all } = await this.#read(undefined);
       const value = JSON.stringify(change(all));

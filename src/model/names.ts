@@ -3,6 +3,8 @@ import { describe, invalidOption } from "./options.js";
 
 /** Of the queues that do a server's own work. */
 export const OWN_PREFIX = "aftercommit.";
+/** Of those among them that live for one connection. No such name is used twice. */
+export const LISTENER_PREFIX = `${OWN_PREFIX}listener.`;
 const MAX_NAME_LENGTH = 200;
 
 // Control characters and halves of surrogate pairs do not survive every store.

@@ -2,7 +2,7 @@ import { type Deferred, deferred } from "../async/deferred.js";
 import { atMost, retryDelay } from "../async/timers.js";
 import type { Client } from "../client/client.js";
 import type { Delivery } from "../client/receiver.js";
-import { isTransient } from "../model/errors.js";
+import { closedError, hasCode, isTransient } from "../model/errors.js";
 
 export interface Consumer {
   /** How many more deliveries it takes now. */
@@ -125,6 +125,8 @@ export class Feed {
     const { client, queue, tenant } = this.#outlet;
     const options = { max, wait, renew: true, signal: this.#wait.signal, ...(tenant !== undefined && { tenant }) };
     const deliveries = await client.receive(queue, options);
+    // A client that is closing ends each wait at once.
+    if (deliveries.length === 0 && hasCode(client.health().error, "CLIENT_CLOSED")) throw closedError();
     // The credit may have shrunk meanwhile.
     const left = deliveries.splice(Math.max(0, this.#credit()));
     for (const delivery of deliveries) this.#unsettled.set(delivery, 0);

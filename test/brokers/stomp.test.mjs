@@ -1,5 +1,6 @@
 import { connect as connectTls } from "node:tls";
 import { defineQueue } from "aftercommit";
+import { Listeners } from "../../dist/protocols/broker/listeners.js";
 import { call, selfSigned, TOKEN } from "../support/server.mjs";
 import { dial, frame, RawStomp, signIn, test } from "../support/stomp.mjs";
 import { bulk, expect, NO_JOBS, payloads, range, take, untilStats } from "../support/test.mjs";
@@ -121,6 +122,32 @@ test("a topic reaches each listener while it listens, and a named queue for good
   await worker.stop();
   expect((await client.publish("order.placed", 2)).jobs.map(({ queue }) => queue)).toEqual(["kept"]);
   expect([(await client.queues.list()).map(({ name }) => name), stolen]).toEqual([["kept"], []]);
+});
+
+test("the queues of a crashed server's listeners are dropped, and a listener whose queue is gone is told", async ({
+  client,
+  store,
+}) => {
+  const [crashed, other] = [new Listeners({ client }), new Listeners({ client })];
+  const losses = [];
+  const queue = await crashed.open("t", () => losses.push("lost"));
+  await client.publish("t", 1);
+  const names = async () => (await client.queues.list()).map(({ name }) => name);
+  await other.tidy();
+  expect(await names()).toEqual([queue]);
+  store.advance(301_000);
+  await other.tidy();
+  expect([await names(), await client.subscriptions.list(), losses]).toEqual([[], [], []]);
+  await crashed.tidy();
+  expect(losses).toEqual(["lost"]);
+  await Promise.all([crashed.stop(), other.stop()]);
+});
+
+test("a client that is closed under its server ends the subscriptions", async ({ stomp, client }) => {
+  const raw = await signIn((await stomp()).stompUrl);
+  await raw.call("SUBSCRIBE", { ...Q, id: 0 });
+  await client.close();
+  expect((await raw.next()).headers.code).toBe("CLIENT_CLOSED");
 });
 
 test("roles, queues, tenants and namespaces limit a token", async ({ stomp, client, newStore }) => {

@@ -1,11 +1,10 @@
 // A consumer of a topic gets a queue of its own, for as long as it listens.
 import { randomUUID } from "node:crypto";
 import { Loop } from "../../async/loop.js";
-import { OWN_PREFIX } from "../../model/names.js";
+import { LISTENER_PREFIX as PREFIX } from "../../model/names.js";
 import { defineQueue } from "../../model/queue.js";
 import type { Site } from "../../server/site.js";
 
-const PREFIX = `${OWN_PREFIX}listener.`;
 const BEAT = 30_000;
 /** A server that is silent for this long has crashed, and any other drops its listeners' queues. */
 const SILENCE = 10 * BEAT;
@@ -30,7 +29,7 @@ export class Listeners {
     const { client } = this.#site;
     const queue = `${PREFIX}${this.#id}.${++this.#count}`;
     await this.#servers().set(this.#id, true);
-    // The subscription comes first, since it is what a later clean-up finds. The expiry is for jobs of other tenants.
+    // The expiry is for jobs of other tenants.
     await client.subscribe(topic, queue, { expiresIn: "1h" });
     await client.queues.declare(defineQueue(queue, { retention: "none", order: { dead: "skip" } }));
     this.#open.set(queue, onLoss);
@@ -52,11 +51,11 @@ export class Listeners {
     const { client } = this.#site;
     const [before, upTo] = [[...this.#open], this.#count];
     if (before.length > 0) await this.#servers().set(this.#id, true);
-    const queues = (await client.subscriptions.list())
-      .map(({ queue }) => queue)
-      .filter((name) => name.startsWith(PREFIX));
-    for (const [queue, onLoss] of before) if (!queues.includes(queue) && this.#open.has(queue)) onLoss();
-    for (const queue of queues) {
+    const subscribed = new Set((await client.subscriptions.list()).map(({ queue }) => queue));
+    for (const [queue, onLoss] of before) if (!subscribed.has(queue) && this.#open.has(queue)) onLoss();
+    // A publisher's transaction may commit a job after its queue was dropped.
+    const all = new Set([...subscribed, ...(await client.queues.list()).map(({ name }) => name)]);
+    for (const queue of [...all].filter((name) => name.startsWith(PREFIX))) {
       const [id, number] = queue.slice(PREFIX.length).split(".");
       const isUsed =
         id === this.#id ? this.#open.has(queue) || Number(number) > this.#settled : await this.#servers().get(id!);
