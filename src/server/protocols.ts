@@ -1,7 +1,9 @@
 // Starts what a server speaks beside HTTP. Each part loads only when it is used.
 import type { Socket } from "node:net";
 import { checkInteger } from "../model/options.js";
+import { importPeer } from "../model/peers.js";
 import { type Duration, parseDuration } from "../model/time.js";
+import type { AmqpOptions } from "../protocols/amqp/options.js";
 import type { AwsOptions } from "../protocols/aws/options.js";
 import type { StompOptions } from "../protocols/stomp/options.js";
 import type { Credential } from "./access/caller.js";
@@ -14,6 +16,8 @@ export interface ProtocolOptions {
   aws?: AwsOptions;
   /** STOMP is always there over WebSocket, at /stomp. */
   stomp?: StompOptions;
+  /** Also speak AMQP 1.0, on a port of its own. It needs the package rhea. */
+  amqp?: AmqpOptions;
   /** Of STOMP and AMQP together. Default 10,000. */
   maxConnections?: number;
   /** How long such a connection may leave the server's output unread. Default 60 s. */
@@ -25,9 +29,11 @@ export interface ProtocolUrls {
   readonly awsUrl: string | undefined;
   /** Such as "stomp://127.0.0.1:61613". */
   readonly stompUrl: string | undefined;
+  /** Such as "amqp://127.0.0.1:5672". */
+  readonly amqpUrl: string | undefined;
 }
 
-export const PROTOCOL_OPTIONS = ["aws", "stomp", "maxConnections", "stallTimeout"];
+export const PROTOCOL_OPTIONS = ["aws", "stomp", "amqp", "maxConnections", "stallTimeout"];
 
 export type Closer = (grace: number) => Promise<void>;
 
@@ -60,7 +66,7 @@ async function startAws(options: AwsOptions, { at, sites, credentials, closers }
 }
 
 async function startBroker(
-  { stomp = {}, maxConnections = 10_000, stallTimeout = "60s" }: ProtocolOptions,
+  { stomp = {}, amqp, maxConnections = 10_000, stallTimeout = "60s" }: ProtocolOptions,
   { at, main, sites, closers }: Host,
 ): Promise<Omit<ProtocolUrls, "awsUrl">> {
   const { Broker } = await import("../protocols/broker/broker.js");
@@ -82,8 +88,18 @@ async function startBroker(
     return `${scheme}${at.tls ? "s" : ""}://${authority}`;
   };
 
+  const openAmqp = async (options: AmqpOptions): Promise<string> => {
+    const settings = (await import("../protocols/amqp/options.js")).parseAmqpOptions(options);
+    const load = () => import("../protocols/amqp/connection.js");
+    const { Connection } = await importPeer("rhea", load, { user: "AMQP", field: "amqp" });
+    return open("amqp", settings.port, (socket) => void new Connection(socket, broker, settings).serve());
+  };
+
   const gateway = new StompGateway(broker, stompSettings);
   main.onWebSocket((request, head) => gateway.upgrade(request, head));
   const { port } = stompSettings;
-  return { stompUrl: port === undefined ? undefined : await open("stomp", port, (socket) => gateway.accept(socket)) };
+  return {
+    stompUrl: port === undefined ? undefined : await open("stomp", port, (socket) => gateway.accept(socket)),
+    amqpUrl: amqp === undefined ? undefined : await openAmqp(amqp),
+  };
 }

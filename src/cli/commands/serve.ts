@@ -19,6 +19,7 @@ interface Options
     > {
   namespace?: Record<string, string>;
   stompPort?: number;
+  amqpPort?: number;
   awsPort?: number;
   awsAnyKey?: boolean;
   awsUrl?: string;
@@ -28,7 +29,13 @@ interface Options
   grace?: Duration;
 }
 
-const LABELS = { url: "Serving on", awsUrl: "SQS and SNS on", stompUrl: "STOMP on", signInUrl: "Sign in:" };
+const LABELS = {
+  url: "Serving on",
+  awsUrl: "SQS and SNS on",
+  stompUrl: "STOMP on",
+  amqpUrl: "AMQP on",
+  signInUrl: "Sign in:",
+};
 
 export function addServe(program: Command): void {
   const command = program
@@ -40,6 +47,7 @@ export function addServe(program: Command): void {
     .option("--base-path <path>", "such as /queues, behind a proxy")
     .addOption(pairsOption("--namespace <name=url>", "another store. It can be repeated"))
     .option("--stomp-port <n>", "also speak STOMP, on this port", integer)
+    .option("--amqp-port <n>", "also speak AMQP 1.0, on this port", integer)
     .option("--aws-port <n>", "also speak SQS and SNS, on this port", integer)
     .option("--aws-any-key", "for development, on loopback only: accept every AWS key unchecked")
     .option("--aws-url <url>", "where webhooks' receivers reach that port")
@@ -101,6 +109,7 @@ async function settingsOf(project: Project, options: Options): Promise<ServeOpti
     maxPolls,
     maxConnections,
     stomp: stompPort === undefined ? undefined : { ...configured.stomp, port: stompPort },
+    amqp: options.amqpPort === undefined ? undefined : { ...configured.amqp, port: options.amqpPort },
     token: process.env.AFTERCOMMIT_TOKEN || undefined,
   });
   if ((tlsCert === undefined) !== (tlsKey === undefined)) throw misuse("Give --tls-cert and --tls-key together.");
