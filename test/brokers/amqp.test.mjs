@@ -148,6 +148,22 @@ test("each message gets its own outcome, after its commit and in order", async (
   expect(await take(client, "typed")).toEqual([1]);
 });
 
+test("neighbours whose writes end in one tick keep their own outcomes", async ({ amqp, client }) => {
+  const peer = await connectAmqp((await amqp()).amqpUrl);
+  const [enqueue, writes, allBegun] = [client.enqueue.bind(client), [], deferred()];
+  client.enqueue = async (...given) => {
+    const writing = enqueue(...given);
+    if (writes.push(writing.catch(() => {})) === 4) allBegun.resolve(Promise.all(writes));
+    await allBegun.promise;
+    return writing;
+  };
+  const delays = [0, "soon", "later", 0];
+  const sending = delays.map((delay) => peer.send("q", { message_annotations: { "x-opt-delivery-delay": delay } }));
+  expect(await Promise.all(sending)).toEqual(
+    delays.map((delay) => (delay ? refusal("invalid-field", delay) : "accepted")),
+  );
+});
+
 test("credit is renewed, and one unsettled message holds up no others", async ({ amqp, client }) => {
   const peer = await connectAmqp((await amqp()).amqpUrl, { session_buffer_size: 5000 });
   const sender = peer.sender("q");
