@@ -6,6 +6,8 @@ export const TYPES_HEADER = "aftercommit-types";
 /** Headers by which a protocol finds its own fields again. No sender has written them. */
 export const PROTOCOL_PREFIX = "aftercommit-aws-";
 
+/** Headers that say in which of AMQP's forms a message came. */
+export const AMQP_PREFIX = "aftercommit-amqp-";
 /** How many routes a message has passed. */
 export const HOPS_HEADER = "aftercommit-hops";
 

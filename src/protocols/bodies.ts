@@ -1,7 +1,7 @@
 // How the body of a message becomes a payload, and comes back as it was.
 import { isUtf8 } from "node:buffer";
 import { encodeValue, MAX_DEPTH } from "../model/codec.js";
-import { isOwnHeader, PROTOCOL_PREFIX, TYPES_HEADER } from "../model/header-types.js";
+import { AMQP_PREFIX, isOwnHeader, PROTOCOL_PREFIX, TYPES_HEADER } from "../model/header-types.js";
 import { parseExactJson } from "../schema/exact-json.js";
 
 export interface Body {
@@ -55,5 +55,6 @@ export function openHeaders(headers: Record<string, string>): Record<string, str
 
 /** Of a message from outside. A consumer often sends on all that it has got, so ours are dropped and not refused. */
 export function acceptedHeaders(headers: Record<string, string>): Record<string, string> {
-  return Object.fromEntries(Object.entries(headers).filter(([name]) => name === TYPES_HEADER || !isOwnHeader(name)));
+  const isOfForm = (name: string): boolean => name === TYPES_HEADER || name.startsWith(AMQP_PREFIX);
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => isOfForm(name) || !isOwnHeader(name)));
 }

@@ -129,6 +129,7 @@ export class Feed {
     if (deliveries.length === 0 && hasCode(client.health().error, "CLIENT_CLOSED")) throw closedError();
     // The credit may have shrunk meanwhile.
     const left = deliveries.splice(Math.max(0, this.#credit()));
+    const returning = Promise.allSettled(left.map((delivery) => delivery.release()));
     for (const delivery of deliveries) this.#unsettled.set(delivery, 0);
     for (const delivery of deliveries) {
       const bytes = this.#isStopped ? 0 : this.#consumer.deliver(delivery);
@@ -136,7 +137,7 @@ export class Feed {
       this.#unsettled.set(delivery, bytes);
       this.#bytes += bytes;
     }
-    await Promise.allSettled(left.map((delivery) => delivery.release()));
+    await returning;
     return deliveries.length + left.length;
   }
 }

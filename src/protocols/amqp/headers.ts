@@ -1,6 +1,5 @@
 // A message's properties, application properties and annotations, which are a job's headers.
-import { TYPES_HEADER, typesIn } from "../../model/header-types.js";
-import { CONTEXT_HEADERS } from "../../model/job-context.js";
+import { AMQP_PREFIX, isOwnHeader, TYPES_HEADER, typesIn } from "../../model/header-types.js";
 import { describe } from "../../model/options.js";
 import { CONTENT_TYPE, openHeaders } from "../bodies.js";
 import { invalid } from "./errors.js";
@@ -33,13 +32,11 @@ const PROPERTIES = new Map<string, [position: number, kinds: Kind[]]>([
   ["amqp-reply-to-group-id", [12, ["string"]]],
 ]);
 const ANNOTATION = "amqp-annotation-";
-const OF_AMQP = "aftercommit-amqp-";
 /** Names the application properties that would otherwise leave as something else. */
-const LOOKALIKES = `${OF_AMQP}application`;
+const LOOKALIKES = `${AMQP_PREFIX}application`;
 /** What the server says of a job. It is not stored when a consumer sends the message on. */
 export const OWN_ANNOTATION = "x-opt-aftercommit-";
 
-const isOwn = (name: string): boolean => name.startsWith("aftercommit-") && !CONTEXT_HEADERS.includes(name);
 const isAscii = (text: string): boolean => /^\p{ASCII}*$/u.test(text);
 
 export function toHeaders(
@@ -60,7 +57,7 @@ export function toHeaders(
   }
   for (const [name, value] of annotations) if (!name.startsWith(OWN_ANNOTATION)) put(ANNOTATION + name, value);
   for (const [name, value] of application) {
-    if (isOwn(name)) throw invalid(`The property ${describe(name)} is set by aftercommit alone.`);
+    if (isOwnHeader(name)) throw invalid(`The property ${describe(name)} is set by aftercommit alone.`);
     put(name, value);
   }
   const lookalikes = [...application.keys()].filter((name) => PROPERTIES.has(name) || name.startsWith(ANNOTATION));
@@ -74,10 +71,10 @@ export function fromHeaders(headers: Record<string, string>): Labels {
   const labels: Labels = { properties: [], application: new Map(), annotations: new Map() };
   const [types, lookalikes] = [typesIn(headers), new Set(headers[LOOKALIKES]?.split(","))];
   for (const [name, text] of Object.entries(openHeaders(headers))) {
-    if (name === TYPES_HEADER || name.startsWith(OF_AMQP)) continue;
+    if (name === TYPES_HEADER || name.startsWith(AMQP_PREFIX)) continue;
     const [value, [position, kinds] = []] = [fromText(text, types.get(name)), PROPERTIES.get(name)];
     if (!isAscii(name) || lookalikes.has(inList(name))) labels.application.set(name, value);
-    else if (isOwn(name)) labels.annotations.set(`x-opt-${name}`, value);
+    else if (isOwnHeader(name)) labels.annotations.set(`x-opt-${name}`, value);
     else if (name.startsWith(ANNOTATION)) labels.annotations.set(name.slice(ANNOTATION.length), value);
     else if (kinds === SYMBOL && isAscii(text)) labels.properties[position!] = make("symbol", text);
     else if (kinds !== SYMBOL && kinds?.includes(kindOf(value))) labels.properties[position!] = value;
