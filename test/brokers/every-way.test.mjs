@@ -70,8 +70,10 @@ test("a message that enters by one protocol leaves by each other with its body a
   const bytes = Buffer.of(0, 255, 10, 0);
   const byRest = { payload: bytes.toString("base64"), encoding: "base64", headers: HEADERS };
   for (const send of [ways.stomp.send, ways.amqp.send, () => api.ok("POST", "/api/queues/q/jobs", byRest)]) {
-    for (let copies = 0; copies < 4; copies++) await send(bytes);
-    expect([await leavesBy("stomp"), await leavesBy("amqp"), await leavesBy("sqs"), await leavesByRest()]).toEqual([
+    const arrived = [];
+    for (const exit of ["stomp", "amqp", "sqs", "rest"])
+      arrived.push(await send(bytes).then(() => (exit === "rest" ? leavesByRest() : leavesBy(exit))));
+    expect(arrived).toEqual([
       [bytes, HEADERS],
       [bytes, HEADERS],
       [Buffer.from(byRest.payload), HEADERS],
