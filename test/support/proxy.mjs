@@ -17,8 +17,14 @@ export async function startProxy(store) {
       proxy.silent = true;
       for (const link of links) link.deaf = true;
     },
+    /** Keeps every packet back until `restore`. */
+    hold() {
+      proxy.isHolding = true;
+      for (const link of links) link.pause();
+    },
     restore() {
-      proxy.silent = false;
+      proxy.silent = proxy.isHolding = false;
+      for (const link of links) link.resume();
     },
     cutAll() {
       for (const link of links) link.cut();
@@ -26,7 +32,13 @@ export async function startProxy(store) {
   };
   const server = createServer({ noDelay: true }, (near) => {
     const far = connect({ port: Number(target.port), host: "127.0.0.1", noDelay: true });
-    const link = { deaf: proxy.silent, cut: () => [near.destroy(), far.destroy(), links.delete(link)] };
+    const link = {
+      deaf: proxy.silent,
+      cut: () => [near.destroy(), far.destroy(), links.delete(link)],
+      pause: () => [near.pause(), far.pause()],
+      resume: () => [near.resume(), far.resume()],
+    };
+    if (proxy.isHolding) link.pause();
     links.add(link);
     proxy.connections++;
     near.on("data", (data) => link.deaf || proxy.onRequest(data, link) === false || far.write(data));
