@@ -35,7 +35,8 @@ export interface Sink {
 export interface Bridge {
   /** Undefined where nothing can be taken, as from an SNS topic. */
   openSource: ((logger: Logger) => Promise<Source>) | undefined;
-  openSink(logger: Logger): Promise<Sink>;
+  /** Undefined where nothing can be sent, as to a subject with a wildcard. */
+  openSink: ((logger: Logger) => Promise<Sink>) | undefined;
 }
 
 /** It throws INVALID_OPTION, with `field`, for a URL that it cannot use. */

@@ -5,6 +5,7 @@ import { nats } from "./nats.js";
 import { resque } from "./resque.js";
 import { sns } from "./sns.js";
 import { sqs } from "./sqs.js";
+import { badUrl } from "./urls.js";
 
 const KINDS = new Map<string, BridgeKind>(
   Object.entries({
@@ -17,10 +18,16 @@ const KINDS = new Map<string, BridgeKind>(
 export const isUrl = (end: unknown): end is string => typeof end === "string" && end.includes("://");
 
 export function bridgeAt(text: string, field: string): Bridge {
-  const url = typeof text === "string" && URL.canParse(text) ? new URL(text) : undefined;
+  // A parser drops tabs and line breaks, so such text would be another URL than it seems.
+  if (/\p{Cc}/u.test(text)) throw badUrl(field, "has a control character.");
+  const url = isUrl(text) && URL.canParse(text) ? new URL(text) : undefined;
   const kind = url && KINDS.get(url.protocol.slice(0, -1));
   if (kind) return kind(url, field);
-  throw invalidOption(field, `a URL of one of ${[...KINDS.keys()].join(", ")}`, withoutSecret(String(text)));
+  throw invalidOption(
+    field,
+    `a URL of one of ${[...KINDS.keys()].join(", ")}`,
+    isUrl(text) ? withoutSecret(text) : String(text).replace(/.*@/s, "***@"),
+  );
 }
 
 /** A token stands where a user's name would, so both are hidden. */

@@ -8,6 +8,6 @@ export const nats: BridgeKind = (url, field) => {
   const address = natsAddress(url, field);
   return {
     openSource: (logger) => openNatsSource(address, logger),
-    openSink: (logger) => openNatsSink(address, logger),
+    openSink: /[*>]/.test(address.subject) ? undefined : (logger) => openNatsSink(address, logger),
   };
 };

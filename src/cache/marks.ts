@@ -27,7 +27,7 @@ export function stampAt(time: number): number {
 }
 
 /** Text that every store can index, and that holds no separator. */
-export function storable(text: string): string {
+function storable(text: string): string {
   if (text.length <= LONGEST && !UNSTORABLE.test(text)) return text;
   return `\x1c${createHash("sha256").update(text, "utf16le").digest("base64url")}`;
 }

@@ -35,7 +35,7 @@ export interface ChangeEntry {
 }
 
 /** "de-CH" falls back to "de", then to another German, then to the first that was declared. */
-export function translate(label: Label | undefined, locale = ""): string | undefined {
+function translate(label: Label | undefined, locale = ""): string | undefined {
   if (typeof label !== "object") return label;
   const normal = (tag: string): string => tag.toLowerCase().replaceAll("_", "-");
   const texts = Object.entries(label).map(([tag, text]) => [normal(tag), text] as const);

@@ -18,7 +18,8 @@ export function isOwnHeader(name: string): boolean {
 
 export function typesIn(headers: Record<string, string>): Map<string, string> {
   const types = parseOr(headers[TYPES_HEADER]);
-  return new Map(Object.entries(isPlainObject(types) ? types : {}).map(([name, type]) => [name, String(type)]));
+  const entries = Object.entries(isPlainObject(types) ? types : {});
+  return new Map(entries.filter((entry): entry is [string, string] => typeof entry[1] === "string"));
 }
 
 /** As a filter sees them: a list as its items, and bytes not at all. */

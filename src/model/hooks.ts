@@ -23,6 +23,8 @@ export interface Exposure {
   readonly payload: unknown;
 }
 
+/** It takes the paths of sensitive fields to queues that lack the schema. */
+export const SENSITIVE_HEADER = "aftercommit-sensitive";
 export const REDACTED = "[redacted]";
 
 export interface Redaction {

@@ -1,11 +1,9 @@
 import type { Plugin } from "../client/plugins.js";
-import { REDACTED } from "../model/hooks.js";
+import { SENSITIVE_HEADER as HEADER, REDACTED } from "../model/hooks.js";
 import { checkOptions, isPlainObject } from "../model/options.js";
 import { annotatedPaths, type Path } from "./annotations.js";
 
 const ANNOTATION = "x-sensitive";
-/** It takes the paths to queues that lack the schema: a topic's subscribers, and dead letters. */
-const HEADER = "aftercommit-sensitive";
 /** Blanking out a shorter text would garble every message. */
 const SHORTEST_SECRET = 3;
 const LONGEST_HEADER = 8000;

@@ -7,7 +7,7 @@ import { closedError, hasCode, isTransient } from "../model/errors.js";
 export interface Consumer {
   /** How many more deliveries it takes now. */
   credit(): number;
-  /** Gives the delivery's size in bytes. */
+  /** Gives the size of the delivery's body. */
   deliver(delivery: Delivery): number;
   /** The feed has ended. An outage of the store is waited out instead. */
   fail(error: unknown): void;
@@ -65,7 +65,7 @@ export class Feed {
     try {
       await write();
     } catch (error) {
-      await Promise.allSettled(deliveries.map((delivery) => delivery.release()));
+      await Promise.all(deliveries.map((delivery) => giveBack(delivery)));
       throw error;
     } finally {
       for (const delivery of deliveries) {
@@ -88,7 +88,7 @@ export class Feed {
     const stopping = this.stop();
     const left = [...this.#unsettled.keys()];
     this.#unsettled.clear();
-    await Promise.allSettled([stopping, ...left.map((delivery) => delivery.release({ lost }))]);
+    await Promise.allSettled([stopping, ...left.map((delivery) => giveBack(delivery, lost))]);
   }
 
   #interrupt(): void {
@@ -121,6 +121,17 @@ export class Feed {
     }
   }
 
+  /** A job that its consumer cannot take must spend its attempts, or it would block the queue. */
+  #deliver(delivery: Delivery): number {
+    try {
+      const entries = Object.entries(delivery.headers);
+      return entries.reduce((sum, [name, value]) => sum + name.length + value.length, this.#consumer.deliver(delivery));
+    } catch (error) {
+      this.settle([delivery], () => delivery.nack({ error })).catch(() => {});
+      return 0;
+    }
+  }
+
   async #pull(max: number, wait: number): Promise<number> {
     const { client, queue, tenant } = this.#outlet;
     const options = { max, wait, renew: true, signal: this.#wait.signal, ...(tenant !== undefined && { tenant }) };
@@ -129,10 +140,10 @@ export class Feed {
     if (deliveries.length === 0 && hasCode(client.health().error, "CLIENT_CLOSED")) throw closedError();
     // The credit may have shrunk meanwhile.
     const left = deliveries.splice(Math.max(0, this.#credit()));
-    const returning = Promise.allSettled(left.map((delivery) => delivery.release()));
+    const returning = Promise.all(left.map((delivery) => giveBack(delivery)));
     for (const delivery of deliveries) this.#unsettled.set(delivery, 0);
     for (const delivery of deliveries) {
-      const bytes = this.#isStopped ? 0 : this.#consumer.deliver(delivery);
+      const bytes = this.#isStopped ? 0 : this.#deliver(delivery);
       if (!this.#unsettled.has(delivery)) continue;
       this.#unsettled.set(delivery, bytes);
       this.#bytes += bytes;
@@ -140,4 +151,11 @@ export class Feed {
     await returning;
     return deliveries.length + left.length;
   }
+}
+
+/** Resolves after its first try. Through an outage it tries on, for about as long as a lease usually lasts. */
+async function giveBack(delivery: Delivery, lost = false, triesLeft = 30): Promise<void> {
+  await delivery.release({ lost }).catch((error) => {
+    if (isTransient(error) && triesLeft > 0) setTimeout(giveBack, 1000, delivery, lost, triesLeft - 1).unref();
+  });
 }

@@ -1,4 +1,4 @@
-import { randomUUID } from "node:crypto";
+import { hash, randomUUID } from "node:crypto";
 import type { Client } from "../client/client.js";
 import type { Shelf } from "../client/shelf.js";
 import { AftercommitError } from "../model/errors.js";
@@ -10,6 +10,8 @@ export interface StoredRoute extends Definition {
   /** `functions` names the options that a configuration gives as code. */
   to: (RouteDestination & { functions?: string[] })[];
   paused: boolean;
+  /** A server has stored it from its configuration. */
+  isConfigured: boolean;
   /** Random. It keeps this route's message ids apart from those of another store's. */
   salt: string;
 }
@@ -39,18 +41,21 @@ export class RouteBook {
     return (await this.#routes.get("all")) ?? [];
   }
 
-  /** A pause outlasts it. */
-  async save(definition: Definition): Promise<void> {
+  /** A pause outlasts it. `configured` names all routes of the configuration that it comes from. */
+  async save(definition: Definition, configured?: string[]): Promise<void> {
     const { name, from } = definition;
     await this.#routes.update("all", (all = []) => {
       const rival = all.find((one) => one.name !== name && one.from === from);
-      if (rival) {
-        const message = `The route ${describe(rival.name)} has this source already, and each would get only some messages. Add the destinations there.`;
+      const isRenamed = rival?.isConfigured && configured && !configured.includes(rival.name);
+      if (rival && !isRenamed) {
+        const message = `The route ${describe(rival.name)} has this source already, and each would get only some messages. Add the destinations there, or use its name to replace it.`;
         throw new AftercommitError("INVALID_OPTION", message, { field: "from" });
       }
-      const { paused = false, salt = randomUUID() } = all.find((one) => one.name === name) ?? {};
-      const stored = { ...definition, to: definition.to.map(withoutCode), paused, salt };
-      return [...all.filter((one) => one.name !== name), stored].sort((a, b) => (a.name < b.name ? -1 : 1));
+      const { paused = false, salt = randomUUID() } = all.find((one) => one.name === name) ?? rival ?? {};
+      const stored = { ...definition, to: definition.to.map(withoutCode), paused, salt, isConfigured: !!configured };
+      return [...all.filter((one) => one.name !== name && one !== rival), stored].sort((a, b) =>
+        a.name < b.name ? -1 : 1,
+      );
     });
   }
 
@@ -88,6 +93,11 @@ export class RouteBook {
       return { counts, servers };
     });
   }
+}
+
+/** It names a message on its way to one destination, and is the same each time. */
+export function keyOf({ salt }: StoredRoute, ...parts: string[]): string {
+  return hash("sha256", JSON.stringify([salt, ...parts]), "base64url").slice(0, 32);
 }
 
 function current({ counts, servers }: Status = { counts: NO_COUNTS, servers: {} }): Status {

@@ -5,10 +5,12 @@ import { copyOf } from "../model/copy.js";
 import { messageOf, PermanentError } from "../model/errors.js";
 import { compileFilter } from "../model/filter.js";
 import { forFilter, TYPES_HEADER, typesIn } from "../model/header-types.js";
+import { SENSITIVE_HEADER } from "../model/hooks.js";
 import { patched } from "../model/merge-patch.js";
 import { invalidOption, isPlainObject } from "../model/options.js";
 import { parseDuration } from "../model/time.js";
 import { CONTENT_TYPE } from "../protocols/bodies.js";
+import { HIDDEN_WHOLE } from "../server/conceal.js";
 import { checkHeaderChanges } from "./definition.js";
 import type { RouteDestination, RoutedMessage } from "./options.js";
 
@@ -33,8 +35,9 @@ export function compileChanges(destination: RouteDestination, field: string): (p
       copy.payload = typeof payload === "function" ? valueFor(parcel, payload) : patched(parcel.payload, payload);
       copy.jsonText = undefined;
       encodeValue(copy.payload, "payload", Infinity);
-      // The new payload may be of another kind.
-      if (typeof payload === "function") copy.headers = withChanges(copy.headers, { [CONTENT_TYPE]: null });
+      // The new payload may be of another kind, and have a sensitive value in another place.
+      const marks = SENSITIVE_HEADER in copy.headers && HIDDEN_WHOLE;
+      if (typeof payload === "function") copy.headers = withChanges(copy.headers, { [CONTENT_TYPE]: null, ...marks });
     }
     if (headers !== undefined) copy.headers = withChanges(copy.headers, checkHeaderChanges(valueFor(parcel, headers)));
     if (delay !== undefined) copy.delay = parseDuration(valueFor(parcel, delay), "delay");

@@ -33,7 +33,7 @@ export function toDefinition(name: string, options: RouteOptions, namespaces: st
   if (!isUrl(from)) checkQueue(from, "from");
   else if (!bridgeAt(from, "from").openSource)
     throw refusal("from", "is a broker that only takes messages. Let it deliver to an SQS queue, and route from that.");
-  if (!Array.isArray(to)) throw invalidOption("to", "a list of destinations", to);
+  if (!Array.isArray(to) || to.length === 0) throw invalidOption("to", "a list of at least one destination", to);
   if (description !== undefined && typeof description !== "string")
     throw invalidOption("description", "text", description);
   for (const [field, queue] of Object.entries({ unroutable, looping }))
@@ -60,7 +60,8 @@ function toDestination(given: string | RouteDestination, field: string, namespac
   if ([queue, topic, url].filter((end) => end !== undefined).length !== 1)
     throw refusal(field, "must have one of queue, topic and url.");
   if (url === undefined) checkQueue(queue ?? topic, `${field}.${queue === undefined ? "topic" : "queue"}`);
-  else bridgeAt(url, `${field}.url`);
+  else if (!bridgeAt(url, `${field}.url`).openSink)
+    throw refusal(`${field}.url`, "has a wildcard, which only a source may have.");
   if (url !== undefined && one.delay !== undefined)
     throw refusal(`${field}.delay`, "is not for another broker. Route to a queue with the delay, and from there on.");
   if (namespace !== undefined) {

@@ -1,17 +1,10 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
 import { retryDelay } from "../async/timers.js";
-import { hasCode, isPermanent, messageOf } from "../model/errors.js";
+import { messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 
 const WARN_EVERY = 60_000;
-
-/** The message itself is at fault, so another try would not help. */
-export function isRefusal(error: unknown): boolean {
-  return (
-    isPermanent(error) || hasCode(error, "INVALID_PAYLOAD", "PAYLOAD_TOO_LARGE", "INVALID_OPTION", "UNKNOWN_OPTION")
-  );
-}
 
 /** Repeats a route's work for as long as something is down, and knows what holds it up. */
 export class Persistence {

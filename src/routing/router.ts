@@ -39,7 +39,8 @@ export class Router {
   }
 
   async start(): Promise<void> {
-    for (const definition of this.#declared) await this.#book.save(definition);
+    const names = this.#declared.map(({ name }) => name);
+    for (const definition of this.#declared) await this.#book.save(definition, names);
     this.#site.onRoutesChanged = () => this.#loop.runWithin(0);
     this.#loop.runWithin(0);
   }

@@ -10,7 +10,8 @@ import { acceptedHeaders, toBytes } from "../protocols/bodies.js";
 import { Feed } from "../protocols/feed.js";
 import { type Counts, NO_COUNTS, type StoredRoute } from "./book.js";
 import type { Parcel } from "./changes.js";
-import { Courier, type Post } from "./courier.js";
+import { Courier } from "./courier.js";
+import type { Post } from "./landing.js";
 import { Persistence } from "./persistence.js";
 
 /** Messages under way. While a destination is down, the others stay in the source. */

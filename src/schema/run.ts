@@ -3,7 +3,7 @@ import { defaultMessage, type ValidationError } from "./messages.js";
 import { locationOf, type Place, type Resource } from "./place.js";
 import { toPointer } from "./pointer.js";
 
-export const MAX_ERRORS = 100;
+const MAX_ERRORS = 100;
 
 /** The properties or items that keywords have looked at. There is one only below an `unevaluated` keyword. */
 export type Seen = Set<Key>;

@@ -1,7 +1,7 @@
 // The server hides sensitive fields whether or not its client, or the job's producer, has the redaction plugin.
 import type { Client } from "../client/client.js";
 import { hasCode } from "../model/errors.js";
-import { type Exposure, REDACTED, type Redaction } from "../model/hooks.js";
+import { type Exposure, REDACTED, type Redaction, SENSITIVE_HEADER } from "../model/hooks.js";
 import { type JobInfo, ORIGIN_HEADER } from "../model/job.js";
 import { longestFirst, withoutSecrets } from "../model/secrets.js";
 import { TOPIC_HEADER } from "../model/topic.js";
@@ -11,6 +11,7 @@ import type { CompiledSchema } from "../schema/compile.js";
 type Schema = Exposure["schema"];
 
 const plugin = redaction();
+export const HIDDEN_WHOLE = { [SENSITIVE_HEADER]: "[[]]" };
 const ALL_SENSITIVE = { "x-sensitive": true };
 
 /** For one request, since it reads each contract once. */
@@ -37,20 +38,20 @@ export class Concealer {
       ["topic", headers[TOPIC_HEADER]],
       ["queue", headers[ORIGIN_HEADER]],
     ] as const;
-    let payload = given;
+    let [payload, marks] = [given, {}];
     const secrets: string[] = [];
     for (const [kind, name] of sources) {
       if (name === undefined) continue;
       const schema = await this.#schemaOf(kind, name);
       try {
-        const found = plugin.redact!({ queue, headers, payload, schema });
-        if (found) payload = found.payload;
+        const found = plugin.redact!({ queue, headers: { ...headers, ...marks }, payload, schema });
+        if (found) [payload, marks] = [found.payload, found.headers!];
         secrets.push(...(found?.secrets ?? []));
       } catch {
-        payload = REDACTED;
+        [payload, marks] = [REDACTED, HIDDEN_WHOLE];
       }
     }
-    return { payload, secrets: longestFirst(secrets) };
+    return { payload, secrets: longestFirst(secrets), headers: marks };
   }
 
   #schemaOf(kind: "queue" | "topic", name: string): Promise<Schema> {

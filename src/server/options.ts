@@ -79,7 +79,7 @@ function parseHosts(hosts: unknown, field: string): string[] {
   throw invalidOption(field, 'a list of names without a scheme or a port, such as ["queues.example.com"]', hosts);
 }
 
-export function checkNamespace(name: string): void {
+function checkNamespace(name: string): void {
   if (/^[A-Za-z0-9][\w.-]{0,63}$/.test(name) && name !== DEFAULT_NAMESPACE) return;
   const expected = `of letters, digits, "_", "." and "-", and other than "${DEFAULT_NAMESPACE}"`;
   throw invalidOption("namespaces", expected, name, "A namespace's name");

@@ -1,3 +1,4 @@
+import { once } from "node:events";
 import { connect as connectTls } from "node:tls";
 import { defineQueue } from "aftercommit";
 import { Listeners } from "../../dist/protocols/broker/listeners.js";
@@ -264,6 +265,58 @@ test("strangers and those that never read are dropped, and keep nobody out", asy
   await expect.poll(async () => (await client.jobs.list("q", { limit: 1, state: "ready" })).jobs[0]?.attempt).toBe(1);
   await untilStats(client, "q", { ready: 12 });
   await silent.closed;
+});
+
+test("in auto mode a job is done only if it has left, and a slow reader gets each once, and its last receipt", async ({
+  stomp,
+  client,
+}) => {
+  const bigJobs = range(12).map(() => ({ payload: "x".repeat(1_000_000) }));
+  const subscribeAndStall = async (options) => {
+    const raw = await signIn((await stomp(options)).stompUrl);
+    const chunks = [];
+    raw.socket.removeAllListeners("data").on("data", (chunk) => chunks.push(chunk) === 1 && raw.socket.pause());
+    raw.send("SUBSCRIBE", { ...Q, id: 0 });
+    await once(raw.socket, "data");
+    return Object.assign(raw, { chunks });
+  };
+  const readAll = async ({ socket, closed, chunks }) => {
+    socket.resume();
+    await closed;
+    return Buffer.concat(chunks)
+      .toString()
+      .split("\0")
+      .slice(0, -1)
+      .map((text) => text.split("\n", 1)[0]);
+  };
+  await client.enqueueMany("q", bigJobs);
+  const dropped = await subscribeAndStall({ stallTimeout: 300 });
+  await expect.poll(async () => (await client.stats("q")).running).toBe(0);
+  const { done } = await client.stats("q");
+  expect(done).toBeLessThanOrEqual((await readAll(dropped)).length);
+
+  const slow = await subscribeAndStall();
+  slow.send("DISCONNECT", { receipt: "bye" });
+  const commands = await readAll(slow);
+  expect([commands.pop(), (await client.stats("q")).done]).toEqual(["RECEIPT", done + commands.length]);
+});
+
+test("a sender's headers pass for nothing of the server's, and break no other protocol", async ({ stomp, client }) => {
+  const raw = await signIn((await stomp()).stompUrl);
+  await client.enqueue("q", 1, { headers: { tenant: "acme", "delivery-attempt": "9", priority: "high" } });
+  raw.send("SUBSCRIBE", { ...Q, id: 0 });
+  const { headers } = await raw.next();
+  expect([headers.tenant, headers["delivery-attempt"], headers.priority]).toEqual([undefined, "1", "high"]);
+
+  await client.subscribe("t", "heard", { filter: { a: ["1"] }, scope: "headers" });
+  const own = { "aftercommit-types": '{"a":{"toString":1}}', "aftercommit-schedule": "nightly" };
+  await raw.call("SEND", { destination: "/topic/t", a: 1, ...own });
+  expect(Object.keys((await client.receive("heard"))[0].headers)).toEqual([
+    "a",
+    "aftercommit-types",
+    "aftercommit-topic",
+  ]);
+  expect((await raw.call("SEND", { receipt: 0, a: "\\t" })).headers["receipt-id"]).toBe("2");
 });
 
 test("heart-beats go both ways, and a silent client is dropped", async ({ stomp }) => {

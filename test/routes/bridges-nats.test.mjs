@@ -108,7 +108,6 @@ test("only what can never be stored is permanent", async ({ natsServer, open }) 
   await manager.consumers.add("SMALL", { durable_name: "lax", ack_policy: "all" });
   expect((await errorOf(open.source(nats, `${url}/small?consumer=lax`))).message).toMatch(/explicit acks/);
   expect((await errorOf(open.source(nats, `${url}/nowhere`))).message).toMatch(/no stream/);
-  expect((await errorOf(open.sink(nats, `${url}/orders.*`))).code).toBe("INVALID_OPTION");
 });
 
 test("both sides outlast a restart, and a stream that is made again gives new ids", async ({ natsServer, open }) => {

@@ -117,6 +117,11 @@ test("a route with functions runs only where they are, and no code or new host c
     [{ to: ["nats://broker.test/subject"] }, 403, "bridgeHosts"],
     [{ from: "resque://broker.test?queue=q" }, 403, "bridgeHosts"],
     [{ to: ["nats://***@127.0.0.1/subject"] }, 400, "lacks its secret"],
+    [{ to: [{ url: "nats:/\t/user:word@127.0.0.1/s" }] }, 400, "control character"],
+    [{ to: [{ url: "nats:word@127.0.0.1/s" }] }, 400, '"***@127.0.0.1/s"'],
+    [{ to: [{ queue: "nats://word@127.0.0.1/s" }] }, 400, "nats://***@"],
+    [{ to: ["nats://127.0.0.1/s.>"] }, 400, "wildcard"],
+    [{ to: [] }, 400, "at least one"],
     [{ to: ["sqlite://other.db"] }, 400, "one of nats"],
     [{ from: "sns+http://127.0.0.1/000000000000/t" }, 400, "only takes"],
     [{ to: [{ url: "nats://127.0.0.1/s", delay: 5 }] }, 400, "not for another broker"],
@@ -128,11 +133,36 @@ test("a route with functions runs only where they are, and no code or new host c
     [{ unroutable: "source" }, 400, "another queue"],
     [{ from: "a" }, 400, '"plain" has this source'],
   ]) {
-    const { body } = await api("PUT", "/api/routes/bad", { from: "source", to: [], ...route });
+    const { body } = await api("PUT", "/api/routes/bad", { from: "source", to: ["q"], ...route });
     expect(body, words).toMatchObject({ status, detail: expect.stringContaining(words) });
   }
   expect((await api.get("/api/routes")).routes).toHaveLength(2);
   expect((await errorOf(serve(client, { port: 0, routes: { r: { form: "a" } } }))).message).toMatch(/route r.*"from"/);
+});
+
+test("copies keep sensitive fields hidden, a veto holds nothing up, and a renamed route takes over", async ({
+  start,
+  store,
+}) => {
+  const veto = ({ queue, payload }) => {
+    if (queue !== "in" && payload.card === "stolen") throw new Error("Not this one.");
+  };
+  const client = await store.connect({ plugins: [{ name: "veto", beforeEnqueue: veto }] });
+  await client.contracts.save(defineQueue("in", { schema: { properties: { card: { "x-sensitive": true } } } }));
+  const route = { from: "in", to: ["same", { queue: "other", payload: ({ payload }) => ({ moved: payload.card }) }] };
+  await (await start({ routes: { old: route } }, client)).server.close();
+  const api = await start({ routes: { renamed: route } }, client);
+  expect((await api.get("/api/routes")).routes.map(({ name }) => name)).toEqual(["renamed"]);
+  await client.enqueueMany("in", [{ payload: { card: "stolen" } }, { payload: { card: "4111", n: 1 } }]);
+  await untilStats(client, "in", { dead: 1, done: 1 });
+  const shown = async (queue) => (await api.get(`/api/queues/${queue}/jobs`)).jobs.map(({ payload }) => payload);
+  expect([await shown("same"), await shown("other")]).toEqual([[{ card: "[redacted]", n: 1 }], ["[redacted]"]]);
+});
+
+test("routes that feed each other their looping messages come to an end", async ({ start, client }) => {
+  await start({ routes: { a: { from: "a", to: ["b"], looping: "b" }, b: { from: "b", to: ["a"], looping: "a" } } });
+  await client.enqueue("a", 1);
+  await untilStats(client, "b", { done: 10, dead: 1 });
 });
 
 test("a server that is killed mid-flight loses and repeats nothing, in its store or across to another", async ({

@@ -2,7 +2,6 @@ import { Pending } from "../../async/pending.js";
 import { messageOf, PermanentError } from "../../model/errors.js";
 import type { Logger } from "../../model/logger.js";
 import type { Message, Sink } from "../bridge.js";
-import { badUrl } from "../urls.js";
 import type { NatsAddress } from "./address.js";
 import { codeOf, type Link, openLink } from "./link.js";
 import { toMsgId, toNats } from "./messages.js";
@@ -11,7 +10,6 @@ import { toMsgId, toNats } from "./messages.js";
 const TOO_LARGE: unknown[] = [10054, 10097];
 
 export async function openNatsSink(address: NatsAddress, logger: Logger): Promise<Sink> {
-  if (/[*>]/.test(address.subject)) throw badUrl(address.field, "has a wildcard, which only a source may have.");
   const link = await openLink(address, logger);
   const sending = new Pending();
   return {

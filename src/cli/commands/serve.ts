@@ -79,6 +79,9 @@ export function addServe(program: Command): void {
       // Requests are checked against what is stored, so the project's contracts are stored first.
       for (const one of opened)
         for (const definition of settings.discovery?.contracts ?? []) await one.contracts.save(definition);
+      // Without its subscriptions, what is published here would be dropped.
+      for (const [at, { topic, queue, ...terms }] of (project.config.subscriptions ?? []).entries())
+        await project.at(["subscriptions", at], () => client.subscribe(topic, queue, terms));
       const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
       const { close, ...urls } = await serve(client, { ...settings, namespaces });
       const lines = Object.entries(LABELS).flatMap(([key, label]) => {

@@ -9,15 +9,12 @@ export class Outflow {
   readonly #stallTimeout: number;
   #isCorked = false;
 
-  /** While it is backed up, its owner must stop reading: input would count as a sign of life. */
+  /** It pauses a socket that is backed up, since input would count as a sign of life. Its owner resumes it. */
   constructor(socket: Socket, stallTimeout: number, onDrain: () => void) {
     this.#socket = socket;
     this.#stallTimeout = stallTimeout;
-    socket.on("timeout", () => socket.destroy());
-    socket.on("drain", () => {
-      socket.setTimeout(0);
-      onDrain();
-    });
+    socket.on("timeout", () => (socket.writableLength > 0 ? socket.destroy() : socket.setTimeout(0)));
+    socket.on("drain", onDrain);
   }
 
   get isBackedUp(): boolean {
@@ -30,15 +27,24 @@ export class Outflow {
     this.#isCorked = true;
     this.#socket.cork();
     process.nextTick(() => {
+      const socket = this.#socket;
       this.#isCorked = false;
-      this.#socket.uncork();
-      if (this.isBackedUp && !this.#socket.timeout) this.#socket.setTimeout(this.#stallTimeout);
+      socket.uncork();
+      if (socket.writableLength > 0 && !socket.timeout) socket.setTimeout(this.#stallTimeout);
+      if (this.isBackedUp) socket.pause();
     });
   }
 
   /** Closing with unread input would reset the connection, and the last frame could be lost. */
   linger(): void {
-    const timer = setTimeout(() => this.#socket.destroy(), LINGER).unref();
-    this.#socket.once("close", () => clearTimeout(timer));
+    const socket = this.#socket;
+    const until = performance.now() + this.#stallTimeout;
+    let wasSent = socket.writableLength === 0;
+    const timer = setInterval(() => {
+      if (wasSent || performance.now() > until) socket.destroy();
+      wasSent = socket.writableLength === 0;
+    }, LINGER).unref();
+    if (socket.destroyed) clearInterval(timer);
+    else socket.once("close", () => clearInterval(timer));
   }
 }

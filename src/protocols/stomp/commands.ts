@@ -4,7 +4,7 @@ import { AftercommitError, hasCode } from "../../model/errors.js";
 import { describe } from "../../model/options.js";
 import { Problem } from "../../server/http/problem.js";
 import type { Session } from "../broker/session.js";
-import { type Frame, malformed, required } from "./frames.js";
+import { type Frame, malformed, required, sizeOf } from "./frames.js";
 import { toJob, toNack } from "./messages.js";
 import type { Output } from "./output.js";
 import { type Settled, Subscriptions } from "./subscriptions.js";
@@ -33,7 +33,7 @@ export class Commands {
 
   /** Resolves when the next frame may start. A write may then still be under way. */
   async run(frame: Frame): Promise<void> {
-    const { command, headers, body } = frame;
+    const { command, headers } = frame;
     const output = this.#output;
     if (["SEND", "ACK", "NACK"].includes(command)) {
       if (headers.has("transaction")) this.#defer(frame);
@@ -43,7 +43,7 @@ export class Commands {
         const to = await open();
         // The frame before may just have been refused, and nothing must be stored after it.
         if (output.hasFailed) return;
-        return output.follow(this.#session.send(client, to, toJob(frame)), frame, body.length);
+        return output.follow(this.#session.send(client, to, toJob(frame)), frame, sizeOf(frame));
       }
     } else if (command === "SUBSCRIBE") await this.subscriptions.add(frame);
     else if (command === "UNSUBSCRIBE") await this.subscriptions.remove(frame);
@@ -84,7 +84,7 @@ export class Commands {
     const transaction = this.#transactionOf(frame);
     if (frame.command === "SEND") this.#session.target(required(frame, "destination"));
     else if (!this.subscriptions.has(frame)) throw notOpen();
-    transaction.bytes += FRAME_BYTES + frame.body.length + [...frame.headers].flat().join("").length;
+    transaction.bytes += FRAME_BYTES + sizeOf(frame);
     if ([...this.#transactions.values()].reduce((sum, { bytes }) => sum + bytes, 0) > this.#maxBytes)
       throw new Problem("BODY_TOO_LARGE", `The open transactions are over the limit of ${this.#maxBytes} bytes.`);
     // A view would keep all that arrived with it.

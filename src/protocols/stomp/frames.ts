@@ -15,6 +15,12 @@ const MEANINGS = new Map(Object.entries(ESCAPES).map(([sign, written]) => [writt
 const TO_ESCAPE = { "1.2": /[\\\n:\r]/g, "1.1": /[\\\n:]/g };
 const NUL = Buffer.of(0);
 
+export function sizeOf({ headers, body }: Frame): number {
+  let size = body.length;
+  for (const [name, value] of headers) size += name.length + value.length;
+  return size;
+}
+
 export const malformed = (message: string): Problem => new Problem("INVALID_REQUEST", message);
 
 export function required({ command, headers }: Frame, name: string): string {
@@ -27,13 +33,12 @@ export function required({ command, headers }: Frame, name: string): string {
 const isEscaped = (command: string, version: Version): version is "1.1" | "1.2" =>
   version !== "1.0" && !["CONNECT", "STOMP", "CONNECTED"].includes(command);
 
-/** `text` ends before the empty line. */
-export function parseHead(text: string, version: Version): Omit<Frame, "body"> {
+/** `text` ends before the empty line. It fills `headers`, which after a refusal may still name a receipt. */
+export function parseHead(text: string, version: Version, headers: Frame["headers"]): Omit<Frame, "body"> {
   const [command = "", ...lines] = text.split(version === "1.1" ? "\n" : /\r?\n/);
   const read = isEscaped(command, version)
     ? (part: string) => part.replace(/\\.?/gs, (written) => meaningOf(written, version))
     : (part: string) => (version === "1.0" ? part.trim() : part);
-  const headers = new Map<string, string>();
   for (const line of lines) {
     const colon = line.indexOf(":");
     // The line is not quoted, since it may hold a passcode.

@@ -50,10 +50,10 @@ export function headersOf(delivery: Delivery): Record<string, string | undefined
   const own = Object.entries(openHeaders(delivery.headers)).filter(([name]) => !OF_FRAMES.includes(name));
   return {
     [CONTENT_TYPE]: contentTypeOf(delivery),
-    ...{ redelivered: String(attempt > 1), "delivery-attempt": String(attempt) },
-    ...{ priority: priority === 0 ? undefined : String(priority), "order-key": orderKey },
     ...Object.fromEntries(own),
-    // A header of the sender's must not pass for it.
-    ...(tenant !== undefined && { tenant }),
+    ...(priority !== 0 && { priority: String(priority) }),
+    ...(orderKey !== undefined && { "order-key": orderKey }),
+    // A header of the sender's must not pass for one of these.
+    ...{ tenant, redelivered: String(attempt > 1), "delivery-attempt": String(attempt) },
   };
 }

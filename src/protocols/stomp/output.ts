@@ -5,6 +5,8 @@ import type { Wire } from "./wires.js";
 
 type Cause = Pick<Frame, "headers"> | undefined;
 
+type Done = (isSent: boolean) => void;
+
 const HEARTBEAT = Buffer.from("\n");
 const MOST_WRITES = 2000;
 const MOST_BYTES = 16 * 1024 * 1024;
@@ -40,9 +42,9 @@ export class Output {
     return writes < MOST_WRITES && bytes < MOST_BYTES && (this.#wire.socket.destroyed || !this.#outflow.isBackedUp);
   }
 
-  /** `onSent` is called once the system has taken it. */
-  send(command: string, headers: Record<string, string | undefined>, body?: Buffer, onSent?: () => void): void {
-    this.#write(encode(this.version, command, headers, body), onSent);
+  /** `done` is told whether the system has taken it. */
+  send(command: string, headers: Record<string, string | undefined>, body?: Buffer, done?: Done): void {
+    this.#write(encode(this.version, command, headers, body), done);
   }
 
   beat(): void {
@@ -98,9 +100,14 @@ export class Output {
     this.end();
   }
 
-  #write(bytes: Buffer, onSent?: () => void): void {
-    if (this.#isEnded || !this.#wire.socket.writable) return;
+  #write(bytes: Buffer, done?: Done): void {
+    const { socket } = this.#wire;
+    if (this.#isEnded || !socket.writable) {
+      done?.(false);
+      return;
+    }
     this.#outflow.gather();
-    this.#wire.write(bytes, onSent && ((error) => error || onSent()));
+    // A socket that is destroyed ends its waiting writes without an error.
+    this.#wire.write(bytes, done && ((error) => done(!error && !socket.destroyed)));
   }
 }

@@ -63,7 +63,8 @@ export class FrameReader {
       const bytes = buffer.subarray(start, end);
       if (!isUtf8(bytes)) throw malformed("The headers are not UTF-8.");
       this.#skipTo(at + 1);
-      return parseHead(bytes.toString(), version);
+      this.head = { command: "", headers: new Map() };
+      return parseHead(bytes.toString(), version, this.head.headers);
     }
     this.#scanned = this.#end - start;
   }

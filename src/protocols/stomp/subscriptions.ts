@@ -53,10 +53,15 @@ export class Subscriptions {
     const deliver = (delivery: Delivery): number => {
       const [ack, body] = [mode === "auto" ? undefined : String(++this.#delivered), toBytes(delivery)];
       const all = { destination, "message-id": delivery.id, subscription: id, ack, ...headersOf(delivery) };
-      // A job that was cancelled meanwhile, or a store that fails, is no fault of this client's.
-      const finish = (): void => output.follow(source!.feed.settle([delivery], () => delivery.ack()).catch(() => {}));
-      if (ack !== undefined) open.set(ack, delivery);
-      output.send("MESSAGE", all, body, ack === undefined ? finish : undefined);
+      if (ack !== undefined) {
+        open.set(ack, delivery);
+        output.send("MESSAGE", all, body);
+      } else {
+        const sending = new Promise((done) => output.send("MESSAGE", all, body, done));
+        const finish = (): Promise<void> => source!.feed.settle([delivery], () => delivery.ack());
+        // A job that was cancelled meanwhile, or a store that fails, is no fault of this client's.
+        output.follow(sending.then((isSent) => isSent && finish()).catch(() => {}));
+      }
       return body.length;
     };
     const credit = (): number => (source && output.isFree ? window - source.feed.unsettled : 0);

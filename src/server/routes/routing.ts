@@ -97,7 +97,8 @@ async function change(call: Call<unknown>, how: (book: RouteBook, name: string) 
   call.site.onRoutesChanged();
 }
 
-async function present(book: RouteBook, { salt: _salt, code: _code, ...route }: StoredRoute): Promise<object> {
+async function present(book: RouteBook, stored: StoredRoute): Promise<object> {
+  const { salt: _salt, code: _code, isConfigured: _isConfigured, ...route } = stored;
   const { counts, servers } = await book.status(route.name);
   return {
     ...{ ...route, counts, from: withoutSecret(route.from) },

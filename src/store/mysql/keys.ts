@@ -28,7 +28,7 @@ export function unblocked(now: string | number, runAt = "run_at", priority = "pr
 }
 
 /** Leaves the keys to the first claim after the commit. */
-export function noteKeys(step: Step, queue: string, keys: Iterable<string>): void {
+function noteKeys(step: Step, queue: string, keys: Iterable<string>): void {
   const rows = [...keys].map((key) => tuple(queue, key));
   if (rows.length > 0) step.defer(`insert into ${step.names.keyNote} (queue, order_key) values ${rows}`);
 }

@@ -32,7 +32,7 @@ export const shelfOf = ({ client }: Station): Shelf<Stored> => client.shelf("sqs
 export const toUrl = ({ endpoint }: AwsCall, name: string): string =>
   `${endpoint}/${ACCOUNT}/${encodeURIComponent(name)}`;
 
-export const doesNotExist = (name: string): AwsError =>
+const doesNotExist = (name: string): AwsError =>
   new AwsError("QueueDoesNotExist", `The queue ${describe(name)} does not exist.`);
 
 export function isQueueName(name: string): boolean {

@@ -91,7 +91,7 @@ export function Time({ at }: { at: string | undefined }): JSX.Element {
   );
 }
 
-export const None = (): JSX.Element => <span class="muted">–</span>;
+const None = (): JSX.Element => <span class="muted">–</span>;
 
 export function Badge({ kind, children = kind }: { kind: string; children?: ComponentChildren }): JSX.Element {
   return <span class={`badge ${kind}`}>{children}</span>;

@@ -47,10 +47,11 @@ export function Routes(): JSX.Element {
               id={({ name }) => name}
               empty={<Empty title="There are no routes">Declare one in the configuration, or over REST.</Empty>}
               columns={[
-                ["Route", (route) => <Title route={route} />],
+                ["Route", (route) => <Title route={route} />, "wide"],
                 [
                   "From",
                   ({ from }) => (from.includes("://") ? <code>{from}</code> : <a href={toQueue(from)}>{from}</a>),
+                  "wide",
                 ],
                 ["To", ({ to }) => to.map((one, at) => <End key={String(at)} {...one} />), "wide"],
                 ["Routed", ({ counts }) => number(counts.routed), "number"],
@@ -86,8 +87,13 @@ function End({ queue, namespace, topic, url, functions = [], ...changes }: Desti
   ];
   const elsewhere = url ? <code>{url}</code> : topic ? `The topic ${topic}` : namespace && `${queue}, in ${namespace}`;
   return (
-    <div>
-      {elsewhere || <a href={toQueue(queue!)}>{queue}</a>} {rules.length > 0 && <code>{rules.join(", ")}</code>}
+    <div class="end">
+      {elsewhere || <a href={toQueue(queue!)}>{queue}</a>}
+      {rules.map((rule) => (
+        <code key={rule} class="rule muted">
+          {rule}
+        </code>
+      ))}
     </div>
   );
 }
