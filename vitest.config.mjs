@@ -50,7 +50,7 @@ export default defineConfig({
       project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", [...SQL_ONLY, ...NOT_SHARDED]),
       project(
         "general",
-        ["test/{unit,cli,package,relay,schema,generate,server,console,aws,brokers,resque,routes}/*.test.mjs"],
+        ["test/{unit,cli,package,relay,schema,generate,server,console,aws,brokers,resque,routes,promises}/*.test.mjs"],
         "sqlite",
       ),
     ].map((one) => ({ ...one, test: { ...one.test, globalSetup: "test/support/servers.mjs" } })),

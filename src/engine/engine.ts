@@ -32,12 +32,14 @@ export class Engine extends Context {
   readonly resolver = new Resolver(this);
   readonly poller = new Poller(this, this.leases, this.settler, this.resolver);
   readonly claims = new Claims(this, this.catalog, this.poller, this.pauses);
+  /** The catalog also knows queues that were only swept, or had a receipt settled. */
+  readonly #served = new WeakSet<ActiveQueue>();
   readonly #pruner = new Pruner(this, this.catalog);
 
   async consume(queue: Queue | string): Promise<ActiveQueue> {
-    const known = this.catalog.consumed.size;
     const active = await this.catalog.consume(queue);
-    if (this.catalog.consumed.size > known) {
+    if (!this.#served.has(active)) {
+      this.#served.add(active);
       this.listen(this.poller.onHint);
       this.scheduler.start();
       this.#pruner.runSoon();

@@ -50,6 +50,13 @@ test("a lapsed delivery comes again, and its old receipt is void", async ({ clie
   await second.ack();
 });
 
+test("a client that has swept a queue still runs the schedules once it consumes it", async ({ client, store }) => {
+  await client.schedule("hourly", { queue: "q", every: "1h", payload: 1 });
+  store.advance(3_600_000);
+  await client.queues.sweep("q");
+  expect((await client.receive("q", { wait: "20s" })).map(({ payload }) => payload)).toEqual([1]);
+});
+
 test("extend keeps a delivery", async ({ client, store }) => {
   await client.enqueue("q", 1);
   const [delivery] = await client.receive("q", { lease: "1m" });
