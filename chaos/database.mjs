@@ -68,11 +68,10 @@ export class Database {
     }
     const client = await connect(this.url, { logger: QUIET, timeout: "3s" });
     this.client = client;
-    for (const [name, policy] of Object.entries(QUEUES)) await client.queues.declare(defineQueue(name, policy));
+    for (const [name, policy] of Object.entries(QUEUES)) await client.declare(defineQueue(name, policy));
     for (const queue of ["left", "right"]) await client.subscribe("news", queue);
     await client.schedule("clock", { queue: "ticks", every: "1s", payload: {} });
-    if (!client.hasTransactions)
-      return client.queues.declare(defineQueue("effects", { retention: "none", lease: "5s" }));
+    if (!client.hasTransactions) return client.declare(defineQueue("effects", { retention: "none", lease: "5s" }));
     for (const sql of [...tables, "insert into counter values (1, 0)"]) await this.query(sql);
     await trackChanges(client, { counter: { columns: ["version"] } });
   }

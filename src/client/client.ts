@@ -20,7 +20,7 @@ import { parseGrace, type StopOptions, WORK_OPTIONS, type Worker, type WorkOptio
 import type { Workforce } from "../worker/workforce.js";
 import { Atomic, type Step } from "./atomic.js";
 import { Audit } from "./audit.js";
-import { Contracts } from "./contracts.js";
+import { Contracts, type Definition, toDefinition } from "./contracts.js";
 import { Jobs } from "./jobs.js";
 import type { ScheduleOptions } from "./new-schedule.js";
 import { type Outboxed, type OutboxOptions, outboxed } from "./outbox.js";
@@ -28,7 +28,7 @@ import type { Plugin } from "./plugins.js";
 import { type BulkJob, type EnqueueOptions, Producer } from "./producer.js";
 import { type BroadcastMessage, Publisher, type PublishResult } from "./publisher.js";
 import { Queues } from "./queues.js";
-import { type NackOptions, Receipts } from "./receipts.js";
+import { type NackOptions, Receipts, type ReleaseOptions } from "./receipts.js";
 import { type Delivery, type ReceiveOptions, Receiver } from "./receiver.js";
 import { Results } from "./results.js";
 import { type ScheduleInfo, Schedules } from "./schedules.js";
@@ -121,6 +121,14 @@ export class Client {
       this.on(event as EventName, listener as Listener<EventName>);
     await plugin.setup?.(this);
     this.#plugins.unshift(plugin);
+  }
+
+  /** Stores what a queue's or a topic's definition states, as its first use would. */
+  async declare(definition: Definition, options?: never): Promise<void> {
+    checkNoOptions(options, "declare");
+    const checked = toDefinition(definition);
+    this.#engine.transactions.assertOutside("declare");
+    await (checked.kind === "queue" ? this.#engine.catalog.add(checked) : this.#engine.topics.add(checked));
   }
 
   /** Without `tx`, it resolves once the job is committed. Calls that overlap share a commit. */
@@ -301,6 +309,10 @@ export class Client {
 
   async nack(receipt: string, options: NackOptions = {}): Promise<void> {
     await this.#receipts.nack(await this.#receipts.redeem(receipt), options);
+  }
+
+  async release(receipt: string, options: ReleaseOptions = {}): Promise<void> {
+    await this.#receipts.release(await this.#receipts.redeem(receipt), options);
   }
 
   async extend(receipt: string, lease?: Duration): Promise<void> {

@@ -50,14 +50,6 @@ export class Contracts {
     return Object.freeze({ ...plain, jsonSchema: stored?.jsonSchema, schema: this.#compile(plain, stored) });
   }
 
-  /** Stores a definition now, as its first use would. */
-  async save(definition: Definition, options?: never): Promise<void> {
-    checkNoOptions(options, "save");
-    const checked = toDefinition(definition);
-    this.#engine.transactions.assertOutside("save");
-    await (checked.kind === "queue" ? this.#engine.catalog.add(checked) : this.#engine.topics.add(checked));
-  }
-
   /** What would break if this definition replaced the stored one. It changes nothing. */
   async check(definition: Definition, options?: never): Promise<ContractProblem[]> {
     checkNoOptions(options, "check");
@@ -73,7 +65,8 @@ export class Contracts {
   }
 }
 
-function toDefinition(given: unknown): Queue | Topic {
+/** @internal */
+export function toDefinition(given: unknown): Queue | Topic {
   if (isTopic(given) || isDefinition(given)) return given;
   throw invalidOption("definition", "the result of defineQueue() or defineTopic()", given);
 }

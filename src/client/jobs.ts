@@ -7,7 +7,7 @@ import { checkInteger, checkNoOptions, checkOptions, invalidOption, isRecord } f
 import { type QueueArgument, queueName } from "../model/queue.js";
 import { longestFirst, withoutSecrets, withSecrets } from "../model/secrets.js";
 import { type Duration, parseDuration } from "../model/time.js";
-import type { Action, StoredJob } from "../store/store.js";
+import type { Action, StoredJob, Terms } from "../store/store.js";
 import type { Contracts } from "./contracts.js";
 import { type Explanation, explain } from "./explain.js";
 import { graphAround, type JobGraph } from "./graph.js";
@@ -152,10 +152,8 @@ export class Jobs {
   }
 
   /** Makes waiting jobs due after `delay`. One with an order key keeps its place in line. */
-  async postpone(ids: string | readonly string[], delay: Duration, options?: never): Promise<number> {
-    checkNoOptions(options, "postpone");
-    const terms = { delay: parseDuration(delay, "delay", 1) };
-    return modifyByIds(this.#engine, "postpone", [ids].flat().map(checkJobId), undefined, terms);
+  async postpone(jobs: JobSelector, delay: Duration, options?: never): Promise<number> {
+    return this.#modify("postpone", jobs, options, { delay: parseDuration(delay, "delay", 1) });
   }
 
   /** Lets the order keys that these dead jobs block go on. The jobs stay dead. */
@@ -172,19 +170,19 @@ export class Jobs {
     return this.#modify("delete", jobs, options);
   }
 
-  async #modify(action: Action, jobs: JobSelector, options: unknown): Promise<number> {
+  async #modify(action: Action, jobs: JobSelector, options: unknown, terms: Terms = {}): Promise<number> {
     checkNoOptions(options, action);
-    if (!isFilter(jobs)) return modifyByIds(this.#engine, action, [jobs].flat().map(checkJobId));
+    if (!isFilter(jobs)) return modifyByIds(this.#engine, action, [jobs].flat().map(checkJobId), undefined, terms);
     checkOptions(jobs, ["queue", "ids", ...FILTER_OPTIONS], action);
     checkDefined(jobs, ["ids", ...FILTER_OPTIONS]);
     const { ids } = jobs;
     const byDefault = action === "retry" && !ids ? (["dead"] as const) : undefined;
     const scan = toScan(queueName(jobs.queue), jobs, STATES_OF[action], byDefault);
-    if (ids === undefined) return modifyByScan(this.#engine, action, scan);
+    if (ids === undefined) return modifyByScan(this.#engine, action, scan, terms);
     if (!Array.isArray(ids) || "payload" in jobs)
       throw invalidOption("ids", "a list, without a payload beside it", ids);
     const only = (job: StoredJob): boolean => job.queue === scan.queue && scan.matches(job, this.#engine.values);
-    return modifyByIds(this.#engine, action, ids.map(checkJobId), scan.states, { only });
+    return modifyByIds(this.#engine, action, ids.map(checkJobId), scan.states, { ...terms, only });
   }
 
   /** Those that have changed state since are left out. */

@@ -38,16 +38,16 @@ export async function modifyByIds(
 }
 
 /** Each page commits by itself, so a large change holds up nobody, and running it again resumes it. */
-export async function modifyByScan(engine: Engine, action: Action, scan: Scan): Promise<number> {
+export async function modifyByScan(engine: Engine, action: Action, scan: Scan, terms: Terms = {}): Promise<number> {
   engine.transactions.assertOutside(action);
   const keyed = new Set<string>();
   let count = 0;
   for await (const jobs of everyMatch(engine, scan)) {
     for (const job of jobs) if (job.orderKey !== null) keyed.add(job.id);
     const free = jobs.filter((job) => job.orderKey === null);
-    if (free.length > 0) count += await apply(engine, action, free, scan.states);
+    if (free.length > 0) count += await apply(engine, action, free, scan.states, terms);
   }
-  return count + (await modifyByIds(engine, action, [...keyed], scan.states));
+  return count + (await modifyByIds(engine, action, [...keyed], scan.states, terms));
 }
 
 async function apply(

@@ -5,7 +5,7 @@ import type { Limit } from "../model/limit.js";
 import { checkInteger, checkNoOptions, checkOptions, invalidOption } from "../model/options.js";
 import { NO_PAUSE, type Pause, withPause } from "../model/pause.js";
 import { DEFAULT_POLICY, type Policy } from "../model/policy.js";
-import { isDefinition, type Queue, type QueueArgument, queueName } from "../model/queue.js";
+import { type QueueArgument, queueName } from "../model/queue.js";
 import { type Rules, rulesOf } from "../model/rules.js";
 import {
   type Activity,
@@ -123,14 +123,6 @@ export class Queues {
     this.#engine.transactions.assertOutside("setRunbook");
     const value = text === "" ? null : JSON.stringify(text);
     return this.#engine.backend.writeRecord({ kind: "runbook", name: queueName(queue), value, version });
-  }
-
-  /** Stores the options that a definition states, as its first enqueue would. */
-  async declare(queue: Queue, options?: never): Promise<void> {
-    checkNoOptions(options, "declare");
-    if (!isDefinition(queue)) throw invalidOption("queue", "the result of defineQueue()", queue);
-    this.#engine.transactions.assertOutside("declare");
-    await this.#engine.catalog.add(queue);
   }
 
   /** No process claims its jobs after this resolves. Those that are claimed already go on. */

@@ -22,7 +22,7 @@ export async function prepareDeclarations(project: Project): Promise<(client: Cl
 
   for (const contract of await loadContracts(project)) {
     if (contract.kind === "queue") definitions.set(contract.name, contract);
-    actions.push((client) => client.contracts.save(contract));
+    actions.push((client) => client.declare(contract));
   }
   for (const [name, { handler, concurrency, abortGrace, batch, ...policy }] of Object.entries(queues)) {
     const path = ["queues", name];

@@ -235,8 +235,8 @@ test("jobs and messages are the same thing, under any name and contract", async 
   );
   expect(job).toMatchObject({ payload: { b: 2 }, headers: { kind: "m" }, jsonText: '{ "b": 2 }' });
 
-  await client.contracts.save(defineQueue("typed", { schema: { type: "number" } }));
-  await client.queues.declare(defineQueue("typed"));
+  await client.declare(defineQueue("typed", { schema: { type: "number" } }));
+  await client.declare(defineQueue("typed"));
   expect(await refusalOf(queueAt(sqs, "typed").send("no number"))).toBe("InvalidMessageContents 400");
 });
 
@@ -246,7 +246,7 @@ test("a library's queue shows its own policy, and an expired message makes no de
   store,
 }) => {
   const { sqs, create } = await gateway();
-  await client.queues.declare(defineQueue("own", { lease: "2m", retry: { attempts: 3 }, deadLetter: "dead" }));
+  await client.declare(defineQueue("own", { lease: "2m", retry: { attempts: 3 }, deadLetter: "dead" }));
   const RedrivePolicy = JSON.stringify({ deadLetterTargetArn: arnOf("dead"), maxReceiveCount: 3 });
   expect(await queueAt(sqs, "own").attributes()).toMatchObject({ VisibilityTimeout: "120", RedrivePolicy });
 

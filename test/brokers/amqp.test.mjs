@@ -36,7 +36,7 @@ test("Qpid Proton exchanges messages with a worker", async ({ amqp, client, skip
       ? client.enqueue("out", payload, { headers, jsonText: '{ "a": 1 }' })
       : handOver("out", payload, { headers }));
   });
-  await client.queues.declare(defineQueue("ask", AT_ONCE));
+  await client.declare(defineQueue("ask", AT_ONCE));
   await client.enqueue("ask", { from: "worker" });
   await promisify(execFile)("/usr/bin/python3", [
     fileURLToPath(new URL("amqp_client.py", import.meta.url)),
@@ -110,7 +110,7 @@ test("a job from elsewhere leaves as text or as typed bytes, with typed headers"
 });
 
 test("each message gets its own outcome, after its commit and in order", async ({ amqp, client }) => {
-  await client.contracts.save(defineQueue("typed", { schema: { type: "number" } }));
+  await client.declare(defineQueue("typed", { schema: { type: "number" } }));
   const peer = await connectAmqp((await amqp()).amqpUrl);
   const [writes, relay] = [gate(client, "enqueue"), peer.sender({})];
   let outcome;
@@ -181,7 +181,7 @@ test("credit is renewed, and one unsettled message holds up no others", async ({
 
 test("outcomes make a job done, retried, released or dead", async ({ amqp, client }) => {
   const peer = await connectAmqp((await amqp()).amqpUrl);
-  await client.queues.declare(defineQueue("q", AT_ONCE));
+  await client.declare(defineQueue("q", AT_ONCE));
   const { id } = await client.enqueue("q", 1);
   const [inbox, counts] = [await peer.receiver("q"), []];
   for (const settle of [

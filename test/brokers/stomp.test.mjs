@@ -92,7 +92,7 @@ test("a message is kept past its lease, and comes back at once when its connecti
   store,
 }) => {
   const { stompUrl } = await stomp();
-  await client.queues.declare(defineQueue("q", { lease: 400, retry: { attempts: 1, backoff: "1h" } }));
+  await client.declare(defineQueue("q", { lease: 400, retry: { attempts: 1, backoff: "1h" } }));
   const [, { id }] = await client.enqueueMany("q", bulk(2));
   const raw = await signIn(stompUrl);
   raw.send("SUBSCRIBE", { ...Q, id: 0, ack: "client-individual" });
@@ -190,7 +190,7 @@ test("roles, queues, tenants and namespaces limit a token", async ({ stomp, clie
 
 test("a bad frame gets an ERROR, and closes its own connection alone", async ({ stomp, client }) => {
   const { stompUrl } = await stomp({ maxBodyBytes: 2000 });
-  await client.contracts.save(defineQueue("typed", { schema: { type: "number" } }));
+  await client.declare(defineQueue("typed", { schema: { type: "number" } }));
   const bystander = await signIn(stompUrl);
   const send = (headers, body) => frame("SEND", { ...Q, ...headers }, body);
   const inTransaction = send({ transaction: "t" }, "x".repeat(600));

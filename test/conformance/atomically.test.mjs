@@ -39,7 +39,7 @@ test("a release spends no attempt, and a job whose consumers keep vanishing come
   for (const lost of [false, true, true, true]) {
     const [delivery] = await client.receive("q", { renew: true });
     attempts.push(delivery.attempt);
-    await delivery.release({ lost });
+    await (lost ? delivery.release({ lost }) : client.release(delivery.receipt));
   }
   expect([attempts, await client.stats("q")]).toEqual([[1, 1, 2, 3], { ...NO_JOBS, dead: 1 }]);
 });

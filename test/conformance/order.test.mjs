@@ -36,9 +36,10 @@ test("a retry lets no later job overtake, while other keys go on", async ({ clie
 test("a postponed job keeps its place on its key", async ({ client, store }) => {
   const jobs = await client.enqueueMany("q", [{ payload: 0, ...K }, { payload: 1, ...K }, { payload: 2 }]);
   const ids = jobs.map(({ id }) => id);
-  expect([await client.jobs.postpone([ids[0], ids[2]], "1h"), await client.jobs.postpone(ids[1], "2h")]).toEqual([
-    2, 1,
-  ]);
+  expect([
+    await client.jobs.postpone({ queue: "q", state: "ready" }, "1h"),
+    await client.jobs.postpone(ids[1], "2h"),
+  ]).toEqual([2, 1]);
   expect(await client.stats("q")).toMatchObject({ scheduled: 2, blocked: 1, ready: 0 });
   store.advance(3_600_000);
   await client.queues.sweep("q");

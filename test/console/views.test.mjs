@@ -149,7 +149,7 @@ test("a job is enqueued through its form, found by a filter in the address, and 
   api,
   client,
 }) => {
-  await client.queues.declare(payments);
+  await client.declare(payments);
   await signIn(page, api);
   await visit(page, "/queues/payments/enqueue", "Order id");
   await page.getByLabel("Order id").fill("0");
@@ -248,7 +248,7 @@ test("queues, schedules, topics, tenants, caches and changes are operated from t
 }) => {
   await client.schedule("nightly", { queue: "q", every: "1d" });
   await client.subscribe(defineTopic("placed", { schema: ORDER }), "q");
-  await client.queues.declare(defineQueue("q", { tenantLimit: { concurrency: 9 } }));
+  await client.declare(defineQueue("q", { tenantLimit: { concurrency: 9 } }));
   const cache = await openCache(client);
   await cache.set("key", 1, { tags: ["prices"] });
   await client.transaction((tx) => tx.query("create table rows (id integer primary key, value text)"));

@@ -28,7 +28,7 @@ export async function fill(client, table) {
   const schema = { type: "object", properties: { card: { "x-sensitive": true } } };
   const policy = { schema, retry: { attempts: 3, backoff: "1m" }, deadLetter: "letters", retention: "forever" };
   const orders = defineQueue("orders", { ...policy, fair: true, limit: { rate: { max: 100, per: "1h" } } });
-  await client.queues.declare(orders);
+  await client.declare(orders);
   // A real stack would name the checkout's folder.
   const declined = Object.assign(new PermanentError("Declined"), { stack: "PermanentError: Declined\n at charge" });
   const endings = [

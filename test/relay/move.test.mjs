@@ -22,7 +22,7 @@ async function fill(client) {
   const waiting = await client.enqueue("paused", "waiting");
   await client.queues.pause("paused");
   await client.enqueue("child", "child", { after: [done.id, waiting.id] });
-  await client.contracts.save(defineTopic("order.paid", { schema: { type: "object" } }));
+  await client.declare(defineTopic("order.paid", { schema: { type: "object" } }));
   await client.subscribe("order.*", "q", { filter: { total: [1] } });
   await client.tenants.add("acme");
   await client.schedule("nightly", { queue: "q", cron: "0 3 1 1 *", payload: 1 });

@@ -66,7 +66,7 @@ test("a source is settled only once each destination has the message, however lo
   client,
 }) => {
   const nats = await natsServer();
-  await client.queues.declare(defineQueue("in", { retry: { attempts: 1 } }));
+  await client.declare(defineQueue("in", { retry: { attempts: 1 } }));
   const api = await start({ logger: QUIET, routes: { r: { from: "in", to: ["local", `${nats.url}/later.x`] } } });
   await client.enqueueMany("in", [...bulk(3), { payload: "x".repeat(1_100_000) }]);
   await expect.poll(async () => (await api.get("/api/routes/r")).problem).toMatch(/^to\[1\]: /);

@@ -62,7 +62,7 @@ test("what nobody takes, what one refuses and what loops go to their queues, and
   start,
   client,
 }) => {
-  await client.contracts.save(defineQueue("typed", { schema: { type: "object", required: ["id"] } }));
+  await client.declare(defineQueue("typed", { schema: { type: "object", required: ["id"] } }));
   const known = { kind: [{ exists: true }] };
   const change = ({ payload }) => (payload.kind === "slow" ? Promise.resolve(1) : payload.nested.value);
   await start({
@@ -148,7 +148,7 @@ test("copies keep sensitive fields hidden, a veto holds nothing up, and a rename
     if (queue !== "in" && payload.card === "stolen") throw new Error("Not this one.");
   };
   const client = await store.connect({ plugins: [{ name: "veto", beforeEnqueue: veto }] });
-  await client.contracts.save(defineQueue("in", { schema: { properties: { card: { "x-sensitive": true } } } }));
+  await client.declare(defineQueue("in", { schema: { properties: { card: { "x-sensitive": true } } } }));
   const route = { from: "in", to: ["same", { queue: "other", payload: ({ payload }) => ({ moved: payload.card }) }] };
   await (await start({ routes: { old: route } }, client)).server.close();
   const api = await start({ routes: { renamed: route } }, client);
@@ -171,7 +171,7 @@ test("a server that is killed mid-flight loses and repeats nothing, in its store
   const [near, far] = [await newStore("sqlite"), await newStore("postgres")];
   const [client, other] = [await near.connect(), await far.connect()];
   const count = 3000;
-  await client.queues.declare(defineQueue("in", { lease: "1s" }));
+  await client.declare(defineQueue("in", { lease: "1s" }));
   await client.enqueueMany("in", bulk(count));
   const run = async ({ client, load, url }) => {
     const [{ connect }, { serve }] = [await load("aftercommit"), await load("aftercommit/server")];

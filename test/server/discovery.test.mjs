@@ -21,7 +21,7 @@ test.skipIf(!data)(
   async ({ api, client }) => {
     const names = ["a b", "a_20_b", "a/é😀:{x}", "ü".repeat(200), `${"ü".repeat(199)}x`];
     for (const name of names) await client.enqueue(name, 1);
-    await client.contracts.save(
+    await client.declare(
       defineTopic("a b", { schema: { type: "string" }, description: `${"long ".repeat(99)}\nMore.` }),
     );
     const configuration = await api.get(WELL_KNOWN, { token: null });
@@ -74,7 +74,7 @@ test("an ETag holds until a contract changes", async ({ api, client }) => {
   const ask = async () =>
     (await api("GET", INSTANCE, undefined, { headers: { "if-none-match": `"x", W/${headers.etag}` } })).status;
   expect([headers["cache-control"], await ask()]).toEqual(["private, no-cache", 304]);
-  await client.queues.declare(defineQueue("new"));
+  await client.declare(defineQueue("new"));
   expect(await ask()).toBe(200);
 });
 
@@ -85,7 +85,7 @@ test("custom content wins over annotations, and those over the configuration", a
     defineQueue("plain"),
     ...["annotated", "custom", "hidden"].map((name) => defineQueue(name, { annotations })),
   ];
-  for (const queue of contracts) await client.queues.declare(queue);
+  for (const queue of contracts) await client.declare(queue);
   const custom = {
     apiResources: {
       [id("custom")]: { releaseStatus: "deprecated", tags: null },

@@ -99,7 +99,7 @@ test("a long poll answers when a job arrives, takes none after its caller has go
 
 test("a bad request gets a 4xx that names the cause, and stores nothing", async ({ start, client }) => {
   const api = await start({ maxBodyBytes: 3_000_000 });
-  await client.queues.declare(defineQueue("q", { schema: ORDER }));
+  await client.declare(defineQueue("q", { schema: ORDER }));
   const [jobs, good] = ["/api/queues/q/jobs", { payload: {} }];
   const deep = `{"payload":${"[".repeat(200_000)}${"]".repeat(200_000)}}`;
   const chunked = { "content-length": undefined, "transfer-encoding": "chunked" };

@@ -73,7 +73,7 @@ async function review(options: GlobalOptions, mode: "check" | "push" | "force"):
     const added = definitions.filter(({ kind, name }) => !known.some((one) => one.kind === kind && one.name === name));
     const problems = await findAll(client, definitions);
     const stored = mode === "force" || (mode === "push" && problems.length === 0);
-    if (stored) for (const definition of definitions) await client.contracts.save(definition);
+    if (stored) for (const definition of definitions) await client.declare(definition);
     else if (problems.length > 0) process.exitCode = 1;
     const lines = [
       ...problems.map(

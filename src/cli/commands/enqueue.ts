@@ -125,7 +125,7 @@ async function enqueueFile(name: string, path: string, job: JobOptions, options:
   try {
     const count = await withClient(project, async (client, { maxPayloadBytes = 0 }) => {
       const queue = await queueFor(client);
-      if (typeof queue !== "string" && queue.stated.jsonSchema) await client.queues.declare(queue);
+      if (typeof queue !== "string" && queue.stated.jsonSchema) await client.declare(queue);
       const schema = (await findQueue(client, name))?.schema;
       // Indentation and escapes make a record longer in the file than in the store.
       const maxLength = Math.min(8 * Math.max(maxPayloadBytes, DEFAULT_MAX_BYTES), 2 ** 28);

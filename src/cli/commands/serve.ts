@@ -78,7 +78,7 @@ export function addServe(program: Command): void {
         namespaces[name] = await open(await project.storeNamed(name, store));
       // Requests are checked against what is stored, so the project's contracts are stored first.
       for (const one of opened)
-        for (const definition of settings.discovery?.contracts ?? []) await one.contracts.save(definition);
+        for (const definition of settings.discovery?.contracts ?? []) await one.declare(definition);
       // Without its subscriptions, what is published here would be dropped.
       for (const [at, { topic, queue, ...terms }] of (project.config.subscriptions ?? []).entries())
         await project.at(["subscriptions", at], () => client.subscribe(topic, queue, terms));

@@ -31,7 +31,7 @@ export class Listeners {
     await this.#servers().set(this.#id, true);
     // The expiry is for jobs of other tenants.
     await client.subscribe(topic, queue, { expiresIn: "1h" });
-    await client.queues.declare(defineQueue(queue, { retention: "none", order: { dead: "skip" } }));
+    await client.declare(defineQueue(queue, { retention: "none", order: { dead: "skip" } }));
     this.#open.set(queue, onLoss);
     return queue;
   }

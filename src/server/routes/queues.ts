@@ -107,7 +107,7 @@ export const QUEUES = [
     input: POLICY,
     handle({ client, caller, params, input }) {
       if (input.deadLetter !== undefined) assertMayUse(caller, input.deadLetter);
-      return client.queues.declare(defineQueue(params.queue, input));
+      return client.declare(defineQueue(params.queue, input));
     },
   }),
   route<Pick<QueueOptions, "schema">>({

@@ -77,7 +77,7 @@ export const TOPICS = [
     path: "/api/topics/{topic}",
     summary: "Store a topic's contract",
     input: CONTRACT,
-    handle: ({ client, params, input }) => client.contracts.save(defineTopic(params.topic, input)),
+    handle: ({ client, params, input }) => client.declare(defineTopic(params.topic, input)),
   }),
   route<TopicOptions>({
     ...OPERATING,

@@ -80,7 +80,7 @@ export async function save(station: Station, subscription: SnsSubscription): Pro
       parseArn("sqs", String(parseObject(attributes.RedrivePolicy ?? "")?.deadLetterTargetArn))?.name ?? null;
     const description = `The deliveries of ${topic} to ${new URL(subscription.endpoint).host}.`;
     const policy = toQueueOptions(effectivePolicy(DeliveryPolicy, attributes.DeliveryPolicy));
-    await client.queues.declare(defineQueue(queue, { ...policy, deadLetter, description, order: { dead: "skip" } }));
+    await client.declare(defineQueue(queue, { ...policy, deadLetter, description, order: { dead: "skip" } }));
   }
   if (state !== "confirmed") return void (await client.subscriptions.remove(topic, queue));
   const isRaw = attributes.RawMessageDelivery === "true";

@@ -91,7 +91,7 @@ export const MANAGE: Actions = {
       const { name } = await queueOf(call, 0);
       const settings = parseSettings(name, call.input.textMap("Attributes"));
       const policy = await redriveOf(call, name, new Map(settings).get("RedrivePolicy"));
-      if (policy) await call.client.queues.declare(defineQueue(name, policy));
+      if (policy) await call.client.declare(defineQueue(name, policy));
       await change(call, name, (stored) => ({ ...withAttributes(stored, settings), modifiedAt: Date.now() }));
       return done(followQueue(call, name));
     },
@@ -148,7 +148,7 @@ async function create(call: AwsCall): Promise<object> {
     const redrive = await redriveOf(call, name, stored.attributes.RedrivePolicy ?? "");
     // The queue exists from its declaration on, and must have its attributes by then.
     await shelfOf(call).set(name, stored);
-    await client.queues.declare(defineQueue(name, { ...redrive, order: { dead: "skip" } }));
+    await client.declare(defineQueue(name, { ...redrive, order: { dead: "skip" } }));
     await site.record({ user: caller.name, action: "CreateQueue", details: { queue: name } });
   }
   return { QueueUrl: toUrl(call, name) };

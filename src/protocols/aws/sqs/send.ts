@@ -55,7 +55,7 @@ async function prepare(
   groupings: Grouping[],
 ): Promise<Queue> {
   if (!isFifo && createdAt !== undefined && groupings.some(({ headers }) => headers[HEADER.group] !== undefined))
-    await site.shared.get(`fair ${name}`, 60_000, () => client.queues.declare(defineQueue(name, { fair: true })));
+    await site.shared.get(`fair ${name}`, 60_000, () => client.declare(defineQueue(name, { fair: true })));
   return site.queue(name);
 }
 
