@@ -6,8 +6,8 @@ import { join } from "node:path";
 const BREAKS = [
   ["sqlite/settle", /claim = \? and state = \$\{STATE.running\}/g, "? is not null"],
   ["postgres/finish", /raise 'A job is no longer held[^;]*;/g, "null;"],
-  ["mysql/settle", /running\.delete\(`[^`]*`\)/g, "true"],
-  ["redis/settle", /job and job.state == RUNNING and job.claim == run.claim/g, "job"],
+  ["mysql/settle", /matched !== runs\[at\]\.length/g, "false"],
+  ["redis/settle", /job.state == RUNNING and job.claim == run.claim then return/g, "true then return"],
 ];
 
 /** Gives the `dist` of a scratch copy, which is removed at the exit. */

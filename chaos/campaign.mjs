@@ -21,7 +21,7 @@ export class Campaign {
 
   /** `rest` is a producer's mean pause between writes. */
   static async start({ store, ownDisk, dist, seed, rest }) {
-    const campaign = Object.assign(new Campaign(), { database: await Database.start(store, ownDisk), seed });
+    const campaign = Object.assign(new Campaign(), { database: await Database.start(store, ownDisk, dist), seed });
     const { database, actors, history } = campaign;
     const servers = [];
     for (const [at, role] of ROLES.entries()) {

@@ -3,7 +3,8 @@ import { execFileSync } from "node:child_process";
 import { chmodSync, closeSync, mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { connect, defineQueue } from "aftercommit";
+import { pathToFileURL } from "node:url";
+import { defineQueue } from "aftercommit";
 import { trackChanges } from "aftercommit/changes";
 import { createConnection } from "mysql2/promise";
 import { startMysql } from "../test/support/mysql-server.mjs";
@@ -37,7 +38,7 @@ export const STORES = Object.keys(KINDS);
 
 export class Database {
   /** With `ownDisk`, its files lie on a small file system that can be filled. */
-  static async start(kind, ownDisk) {
+  static async start(kind, ownDisk, dist) {
     const folder = mkdtempSync(join(tmpdir(), "aftercommit-chaos-"));
     if (ownDisk) execFileSync("mount", ["-t", "tmpfs", "-o", "size=1g", "tmpfs", folder]);
     chmodSync(folder, 0o1777);
@@ -46,11 +47,11 @@ export class Database {
     const server = await KINDS[kind].start?.();
     process.env.TMPDIR = outer;
     const database = Object.assign(new Database(), { kind, folder, server, ownDisk });
-    await database.#prepare();
+    await database.#prepare(dist);
     return database;
   }
 
-  async #prepare() {
+  async #prepare(dist) {
     const { kind, folder, server } = this;
     this.url = server?.url ?? `sqlite:${join(folder, "chaos.db")}`;
     if (kind === "postgres") this.url += "?schema=public";
@@ -66,6 +67,8 @@ export class Database {
       await connection.end();
       this.url += "/chaos";
     }
+    // The build under test installs the tables, since some of its code lies in their routines.
+    const { connect } = await import(pathToFileURL(join(dist, "index.js")));
     const client = await connect(this.url, { logger: QUIET, timeout: "3s" });
     this.client = client;
     for (const [name, policy] of Object.entries(QUEUES)) await client.declare(defineQueue(name, policy));

@@ -1,4 +1,4 @@
-import { LEASE, sleep } from "./rules.mjs";
+import { LEASE, now, sleep } from "./rules.mjs";
 
 const HOUR = 3_600_000;
 
@@ -13,6 +13,11 @@ const OF_ACTORS = {
     actor.signal("SIGSTOP");
     await sleep(LEASE + ms);
     actor.signal("SIGCONT");
+  },
+  /** A worker that wakes from a freeze often notices its loss in time. This one does not, and only the fence stops it. */
+  async block(actor, ms) {
+    actor.order({ block: { at: now(), ms: 2 * LEASE + ms / 2 } });
+    await sleep(2 * LEASE + ms);
   },
   async skew(actor, ms) {
     actor.order({ skew: ms % 2 ? HOUR : -HOUR });
@@ -51,15 +56,16 @@ const OF_DATABASE = {
 
 /** The seed decides the kinds, their targets and their lengths. Each kind comes once before any comes again. */
 export function planFaults(count, random, database, actors) {
-  const kinds = ["kill", "kill", "freeze", "freeze", "skew"];
+  const kinds = ["kill", "kill", "freeze", "block", "skew"];
   if (database.server) kinds.push(...Object.keys(OF_LINKS), "restart");
   if (database.canFill) kinds.push("fill");
   // Most can go wrong where a job is held.
-  const victims = [...actors, ...actors.filter(({ settings }) => settings.role === "worker")];
+  const workers = actors.filter(({ settings }) => settings.role === "worker");
   let deck = [];
   return Array.from({ length: count }, () => {
     if (deck.length === 0) deck = [...kinds];
     const [kind] = deck.splice(random(deck.length), 1);
+    const victims = kind === "block" ? workers : [...actors, ...workers];
     const target = kind in OF_DATABASE ? database : victims[random(victims.length)];
     const [strike, ms] = [{ ...OF_ACTORS, ...OF_LINKS, ...OF_DATABASE }[kind], 300 + random(2700)];
     return { kind, target, strike: () => strike(target, ms) };

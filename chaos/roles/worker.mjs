@@ -12,9 +12,17 @@ const insert = (tx, effects) =>
   tx.query(`insert into effect (text) values ${effects.map((effect) => `('${JSON.stringify(effect)}')`)}`);
 
 export default async function worker(actor) {
-  const { client, queues, random, note } = actor;
+  const { client, queues, control, random, note } = actor;
   outboxedLedger(actor, {});
   client.on("lost", () => note("lost"));
+
+  // Orders are repeated, also to a later process.
+  let blockedAt = now();
+  const blockIfOrdered = () => {
+    if (!(control.block?.at > blockedAt)) return;
+    blockedAt = control.block.at;
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, control.block.ms);
+  };
 
   const handle = async (job) => {
     const from = now();
@@ -25,12 +33,13 @@ export default async function worker(actor) {
     await sleep(random(job.queue === "limited" ? 60 : 20));
     if (job.queue === "handing") return job.handOver(queues.plain, job.payload);
     const effect = effectOf(job, from);
-    const mayFail = () => {
+    const beforeOutcome = () => {
       if (random(30) === 0) throw new Error("by chance");
+      blockIfOrdered();
     };
-    if (client.hasTransactions) return job.transaction((tx) => insert(tx, [effect]).then(mayFail));
+    if (client.hasTransactions) return job.transaction((tx) => insert(tx, [effect]).then(beforeOutcome));
     await job.handOver("effects", effect);
-    mayFail();
+    beforeOutcome();
   };
   for (const name of Object.keys(WORKED)) if (name !== "batched") client.work(queues[name], handle);
 
