@@ -283,7 +283,8 @@ test("a FIFO queue's dead letters keep their order, and a handle that is superse
 test("waiting polls share each arrival, and one that was given up takes nothing", async ({ gateway, client }) => {
   const { sqs, create, api } = await gateway({ maxPolls: 3 });
   const queue = await create("q");
-  const isFull = async () => (await api("POST", "/api/queues/other/receive", { wait: 1 })).status === 429;
+  // A poll that asked would itself take one of the places.
+  const isFull = async () => /http_open_polls\S* 3$/m.test((await api("GET", "/metrics")).text);
   const leaving = new AbortController();
   const left = sqs
     .receiveMessage({ QueueUrl: queue.QueueUrl, WaitTimeSeconds: 20 }, { abortSignal: leaving.signal })
