@@ -1,6 +1,15 @@
 /** A promise only where something had to wait. A synchronous driver's transaction would not outlast an await. */
 export type Eventually<Value> = Value | Promise<Value>;
 
+/** Users' code may give a query builder, which runs only once it is awaited. This makes a promise of it. */
+export function toNative(value: unknown): unknown {
+  return isThenable(value) ? Promise.resolve(value) : value;
+}
+
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
+  return typeof (value as PromiseLike<unknown> | null)?.then === "function";
+}
+
 export function andThen<Value, Next>(
   value: Eventually<Value>,
   next: (value: Value) => Eventually<Next>,

@@ -32,13 +32,10 @@ export class Loop {
     if (this.#running || this.#stopped || this.#dueAt === Infinity) return;
     this.#disarm();
     const wait = Math.min(Math.max(0, this.#dueAt - performance.now()), 2 ** 31 - 1);
+    const run = (): void => this.#run();
     // A timeout of 0 takes a millisecond.
-    if (wait === 0)
-      this.#disarm = clearImmediate.bind(
-        null,
-        setImmediate(() => this.#run()),
-      );
-    else this.#disarm = clearTimeout.bind(null, setTimeout(() => this.#run(), wait).unref());
+    if (wait === 0) this.#disarm = clearImmediate.bind(null, setImmediate(run));
+    else this.#disarm = clearTimeout.bind(null, setTimeout(run, wait).unref());
   }
 
   #run(): void {

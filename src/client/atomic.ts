@@ -94,15 +94,10 @@ export class Atomic {
   async #inTransaction(endings: Ending[], jobs: NewJob[]): Promise<void> {
     const { backend, settler, transactions } = this.#engine;
     const verdicts = endings.map(({ held, outcome }) => judge(this.#engine, held, outcome));
+    const settlements = verdicts.map(({ settlement }) => settlement);
     await transactions.run(async (tx) => {
       await this.#store(jobs, tx);
-      if (
-        !(await backend.settleIn(
-          tx,
-          verdicts.map(({ settlement }) => settlement),
-        ))
-      )
-        throw someAreVoid();
+      if (!(await backend.settleIn(tx, settlements))) throw someAreVoid();
     });
     endings.forEach(({ held }, at) => void settler.announce(held, verdicts[at]!));
   }

@@ -107,11 +107,6 @@ function engineSettings(options: ConnectOptions): EngineSettings & { plugins: Pl
   };
 }
 
-/** Opens `sqlite:FILE`, `memory:`, `postgres://...`, `mysql://...`, `redis://...` or a `Store`. */
-export async function connect(store: string | Store, options: ConnectOptions = {}): Promise<Client> {
-  return (await open(store, options)).client;
-}
-
 export async function parseConnectOptions(options: ConnectOptions) {
   checkOptions(options, CONNECT_OPTIONS, "connect");
   const { migrate = true, capacity, queueOrder = "aging", telemetry = true } = options;
@@ -140,10 +135,8 @@ export async function openBackend(store: string | Store, settings: StoreSettings
   return backend;
 }
 
-export async function open(
-  store: string | Store,
-  options: ConnectOptions,
-): Promise<{ client: Client; engine: Engine }> {
+/** Opens `sqlite:FILE`, `memory:`, `postgres://...`, `mysql://...`, `redis://...` or a `Store`. */
+export async function connect(store: string | Store, options: ConnectOptions = {}): Promise<Client> {
   const { migrate, settings, capacity, order, observe } = await parseConnectOptions(options);
   const backend = await openBackend(store, settings, migrate);
   const engine = new Engine(backend, settings);
@@ -155,5 +148,5 @@ export async function open(
     await client.close({ grace: 0 });
     throw error;
   }
-  return { client, engine };
+  return client;
 }

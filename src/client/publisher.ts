@@ -2,7 +2,7 @@ import { currentContext } from "../async/ambient.js";
 import { andThen, type Eventually, inTurn } from "../async/eventually.js";
 import type { Engine } from "../engine/engine.js";
 import { withHeaders } from "../engine/intake.js";
-import type { Route } from "../engine/subscriptions.js";
+import type { Subscriber } from "../engine/subscriptions.js";
 import { decodeHeaders, encodeHeaders } from "../model/codec.js";
 import { applySchema } from "../model/contract.js";
 import { copyOf } from "../model/copy.js";
@@ -119,15 +119,15 @@ export class Publisher {
     let jobs: NewJob[] = [];
     const owners: number[] = [];
     const count = messages.length;
-    const fanOut = (routes: Route[], given: readonly BulkJob[]): Eventually<NewJob[]> =>
+    const fanOut = (subscribers: Subscriber[], given: readonly BulkJob[]): Eventually<NewJob[]> =>
       andThen(
-        each(given, (message) => this.#copies(topic, routes, message, tx)),
+        each(given, (message) => this.#copies(topic, subscribers, message, tx)),
         (copies) => {
           // A queue's jobs lie together, since a store writes such a run at less cost.
           jobs = [];
-          for (let route = 0; route < routes.length; route++) {
+          for (let subscriber = 0; subscriber < subscribers.length; subscriber++) {
             copies.forEach((ofMessage, owner) => {
-              if (ofMessage[route] && jobs.push(ofMessage[route]!)) owners.push(owner);
+              if (ofMessage[subscriber] && jobs.push(ofMessage[subscriber]!)) owners.push(owner);
             });
           }
           return jobs;
@@ -138,10 +138,10 @@ export class Publisher {
       count,
       tx,
       prepare: () => {
-        const routes = this.#engine.subscriptions.routesOf(topic.name, tx);
-        if (!(routes instanceof Promise)) return fanOut(routes, messages);
+        const subscribers = this.#engine.subscriptions.subscribersOf(topic.name, tx);
+        if (!(subscribers instanceof Promise)) return fanOut(subscribers, messages);
         const kept = copyOf(messages);
-        return routes.then((found) => fanOut(found, kept));
+        return subscribers.then((found) => fanOut(found, kept));
       },
       share(results) {
         const shares = Array.from({ length: count }, (): PublishResult => ({ jobs: [] }));
@@ -153,10 +153,10 @@ export class Publisher {
     };
   }
 
-  /** One entry for each route. A message is checked even if none takes it. */
+  /** One entry for each subscriber. A message is checked even if none takes it. */
   #copies(
     topic: Topic,
-    routes: Route[],
+    subscribers: Subscriber[],
     given: BulkJob,
     tx: TransactionLike | undefined,
   ): Eventually<(NewJob | undefined)[]> {
@@ -165,15 +165,15 @@ export class Publisher {
     const message = intake.hasHooks ? copyOf(given) : given;
     const { payload, headers } = message;
     const options = { ...message, headers: { ...withHeaders({}, headers), [TOPIC_HEADER]: topic.name } };
-    const takes = routes.map((route) => route.accepts(payload, headers));
+    const takes = subscribers.map((subscriber) => subscriber.accepts(payload, headers));
     if (intake.hasHooks && takes.includes(true)) {
-      return inTurn(routes, ({ queue, headers, timing }, at) => {
+      return inTurn(subscribers, ({ queue, headers, timing }, at) => {
         const own = { ...options, ...(!isTimed(message) && timing), headers: { ...options.headers, ...headers } };
         return takes[at] ? intake.prepare({ queue, topic, tx }, payload, own) : undefined;
       });
     }
     return andThen(intake.prepareBare({ queue: topic.name, topic }, payload, options), (job) =>
-      routes.map((route, at) => (takes[at] ? copyFor(route, job, message) : undefined)),
+      subscribers.map((subscriber, at) => (takes[at] ? copyFor(subscriber, job, message) : undefined)),
     );
   }
 }
@@ -182,7 +182,7 @@ function isTimed({ delay, runAt, expiresIn, expiresAt, dedup }: BulkJob): boolea
   return (delay ?? runAt ?? expiresIn ?? expiresAt) !== undefined || dedup?.mode === "replace";
 }
 
-function copyFor({ queue, headers, timing }: Route, job: NewJob, message: BulkJob): NewJob {
+function copyFor({ queue, headers, timing }: Subscriber, job: NewJob, message: BulkJob): NewJob {
   const copy = { ...job, queue };
   if (headers) copy.headers = encodeHeaders({ ...decodeHeaders(job.headers), ...headers });
   if (timing && !isTimed(message)) [copy.delay, copy.expiresIn] = [timing.delay ?? null, timing.expiresIn ?? null];

@@ -199,8 +199,16 @@ function toInfo(name: string, stored: { policy?: Policy; rules?: Rules } = {}): 
   const { policy = DEFAULT_POLICY, rules = rulesOf(policy, {}) } = stored;
   const { pause: paused, fair, limit, tenantLimit, tenantLimits: tenants } = rules;
   return structuredClone({
-    ...{ name, description: policy.description ?? undefined, schema: policy.jsonSchema ?? undefined },
-    ...{ retry: { attempts: policy.attempts ?? undefined }, lease: policy.lease },
-    ...{ deadLetter: policy.deadLetter ?? undefined, paused, fair, limit, tenantLimit, tenants },
+    name,
+    description: policy.description ?? undefined,
+    schema: policy.jsonSchema ?? undefined,
+    retry: { attempts: policy.attempts ?? undefined },
+    lease: policy.lease,
+    deadLetter: policy.deadLetter ?? undefined,
+    paused,
+    fair,
+    limit,
+    tenantLimit,
+    tenants,
   });
 }

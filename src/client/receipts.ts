@@ -123,13 +123,10 @@ export class Receipts {
   async extend({ id, claim }: Fence, duration: unknown): Promise<void> {
     const lease = parseDuration(duration, "lease", MIN_LEASE);
     this.#engine.transactions.assertOutside("extend");
+    const renewal = { id, claim, lease, started: true, progress: null, steps: null };
     // A renewal passes over a job that another statement has locked.
     for (let tries = 1; tries <= EXTEND_TRIES; tries++) {
-      if (
-        (await this.#engine.backend.renew([{ id, claim, lease, started: true, progress: null, steps: null }])).length >
-        0
-      )
-        return;
+      if ((await this.#engine.backend.renew([renewal])).length > 0) return;
       if ((await this.#stateUnder({ id, claim })) !== "running") throw voidReceipt(id);
       await sleep(retryDelay(tries, 10, 500));
     }

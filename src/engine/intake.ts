@@ -1,5 +1,5 @@
 import { currentContext } from "../async/ambient.js";
-import { andThen, type Eventually, inTurn } from "../async/eventually.js";
+import { andThen, type Eventually, inTurn, toNative } from "../async/eventually.js";
 import { withSpelling } from "../model/codec.js";
 import { applySchema } from "../model/contract.js";
 import { copyOf } from "../model/copy.js";
@@ -127,9 +127,4 @@ export class Intake {
 export function withHeaders(added: Record<string, string>, own: unknown = {}): Record<string, string> {
   if (!isPlainObject(own)) throw invalidOption("headers", "an object of text values", own);
   return { ...added, ...(own as Record<string, string>) };
-}
-
-/** A hook may give a query builder, which runs only once it is awaited. */
-function toNative(value: unknown): unknown {
-  return typeof (value as PromiseLike<unknown> | null)?.then === "function" ? Promise.resolve(value) : value;
 }

@@ -18,7 +18,7 @@ export interface Subscription {
   expiresIn?: number;
 }
 
-export interface Route {
+export interface Subscriber {
   queue: string;
   headers: Record<string, string> | undefined;
   timing: Pick<Subscription, "delay" | "expiresIn"> | undefined;
@@ -28,7 +28,7 @@ export interface Route {
 interface Version {
   version: number;
   all: Subscription[];
-  routes: Map<string, Route[]>;
+  subscribers: Map<string, Subscriber[]>;
 }
 
 const RECORD = ["subscriptions", "all"] as const;
@@ -42,7 +42,7 @@ export class SubscriptionBook {
     write: async (calls) => new Array(calls.length).fill(await this.#read(undefined)),
   });
   #updated: Promise<unknown> = Promise.resolve();
-  #known: Version = { version: 0, all: [], routes: new Map() };
+  #known: Version = { version: 0, all: [], subscribers: new Map() };
 
   constructor(context: Context) {
     this.#context = context;
@@ -52,11 +52,12 @@ export class SubscriptionBook {
     return structuredClone((await this.#read(undefined)).all);
   }
 
-  routesOf(topic: string, tx: TransactionLike | undefined): Eventually<Route[]> {
-    return andThen(tx === undefined ? this.#reads.add(undefined) : this.#read(tx), ({ all, routes }) => {
-      if (routes.size === TOPICS_REMEMBERED) routes.clear();
-      if (!routes.has(topic)) routes.set(topic, all.filter((one) => matches(one.topic, topic)).map(toRoute));
-      return routes.get(topic)!;
+  subscribersOf(topic: string, tx: TransactionLike | undefined): Eventually<Subscriber[]> {
+    return andThen(tx === undefined ? this.#reads.add(undefined) : this.#read(tx), ({ all, subscribers }) => {
+      if (subscribers.size === TOPICS_REMEMBERED) subscribers.clear();
+      if (!subscribers.has(topic))
+        subscribers.set(topic, all.filter((one) => matches(one.topic, topic)).map(toSubscriber));
+      return subscribers.get(topic)!;
     });
   }
 
@@ -81,13 +82,13 @@ export class SubscriptionBook {
     const known = this.#known;
     return andThen(this.#context.backend.readIfChanged(...RECORD, known.version, tx), ({ version, value }) => {
       if (version === known.version) return known;
-      this.#known = { version, all: JSON.parse(value ?? "[]"), routes: new Map() };
+      this.#known = { version, all: JSON.parse(value ?? "[]"), subscribers: new Map() };
       return this.#known;
     });
   }
 }
 
-function toRoute({ queue, filter, scope = "payload", headers, delay, expiresIn }: Subscription): Route {
+function toSubscriber({ queue, filter, scope = "payload", headers, delay, expiresIn }: Subscription): Subscriber {
   const test = compileFilter(filter ?? {}, scope);
   const timing = (delay ?? expiresIn) === undefined ? undefined : { delay, expiresIn };
   return { queue, headers, timing, accepts: (payload, own) => test(scope === "payload" ? payload : forFilter(own)) };

@@ -18,7 +18,7 @@ export function isFinal(state: JobState): state is FinalState {
   return (FINAL_STATES as readonly JobState[]).includes(state);
 }
 
-/** A dead letter's headers: the queue that it died in, and the message of its last error. */
+/** A dead letter's headers. Its origin is the job that died, and the error is that job's last message. */
 export const ORIGIN_HEADER = "aftercommit-origin-queue";
 export const ERROR_HEADER = "aftercommit-error";
 export const ORIGIN_ID_HEADER = "aftercommit-origin-id";

@@ -27,6 +27,10 @@ export function hintsFor(jobs: NewJob[]): Hint[] {
   return hints.take();
 }
 
+export function wakeupsOff(reason: string): string {
+  return `Wake-ups are off (${reason}). Jobs are found by polling, up to a second later.`;
+}
+
 export function wakeupFinding(state: WakeupState, reasons: { on: string; degraded: string }): Finding {
   const reason = { ...reasons, off: "Turned off." }[state];
   const message = state === "on" ? reason : `${reason} Workers poll once a second.`;

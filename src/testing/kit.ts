@@ -3,7 +3,7 @@ import { inspect } from "node:util";
 import { deferred } from "../async/deferred.js";
 import { withDeadline } from "../async/timers.js";
 import type { Client } from "../client/client.js";
-import { CONNECT_OPTIONS, type ConnectOptions, open } from "../client/connect.js";
+import { CONNECT_OPTIONS, type ConnectOptions, connect } from "../client/connect.js";
 import { toJobInfo } from "../client/job-info.js";
 import { checkDefined, contains, pages, toScan } from "../client/scan.js";
 import type { Engine } from "../engine/engine.js";
@@ -72,11 +72,12 @@ export async function createTestKit(options: TestKitOptions = {}): Promise<TestK
     return "first";
   });
   const inline = mode === "inline" ? new Inline() : undefined;
-  const { client, engine } = await open(store, {
+  const client = await connect(store, {
     ...rest,
     plugins: inline ? [inline.plugin, ...plugins] : plugins,
     clock: () => state.now,
   });
+  const { engine } = client;
   runner = new Runner(client, engine);
   // An `onDead` that enqueues would wait for a run that waits for it.
   inline?.install(client, engine, () => runner.run(timeout, false));

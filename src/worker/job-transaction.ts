@@ -83,13 +83,8 @@ async function transact(
     if (commit === "never") throw DISCARD;
     sent = attempts.map((attempt) => judge(engine, attempt, subject.outcomeOf(attempt, ending!)));
     for (const attempt of attempts) attempt.settling = true;
-    if (
-      !(await engine.backend.settleIn(
-        tx,
-        sent.map((verdict) => verdict.settlement),
-      ))
-    )
-      throw REFUSED;
+    const settlements = sent.map((verdict) => verdict.settlement);
+    if (!(await engine.backend.settleIn(tx, settlements))) throw REFUSED;
   };
 
   while (!began) {

@@ -141,7 +141,9 @@ end $$;`;
 export async function claim(
   db: Database,
   bookmarks: Bookmarks,
-  {
+  request: ClaimRequest,
+): Promise<ClaimResult & { scheduled: boolean }> {
+  const {
     queue,
     version,
     max,
@@ -153,35 +155,14 @@ export async function claim(
     flow,
     dryRun = false,
     timed = false,
-  }: ClaimRequest,
-): Promise<ClaimResult & { scheduled: boolean }> {
+  } = request;
   const start = bookmarks.startOf(queue);
   const rules = flow && JSON.stringify(flow);
-  const params = [
-    db.now(),
-    queue,
-    version,
-    max,
-    maxBytes,
-    lease,
-    worker,
-    perKey,
-    startsWithin,
-    rules,
-    dryRun,
-    timed,
-    ...start,
-  ];
+  const wish = [max, maxBytes, lease, worker, perKey, startsWithin, rules, dryRun, timed];
+  const params = [db.now(), queue, version, ...wish, ...start];
   const [row] = await db.write(`select * from ${db.names.qualified("claim")}(${placeholders(params.length)})`, params);
-  const {
-    now,
-    stale = false,
-    unfinished = false,
-    retryAt = null,
-    scheduled,
-    order,
-    scan,
-  } = JSON.parse(row!.report as string);
+  const report = JSON.parse(row!.report as string);
+  const { now, stale = false, unfinished = false, retryAt = null, scheduled, order, scan } = report;
   const jobs = inOrder(unpackClaimed(row!.jobs), order);
   if (scan) bookmarks.record(queue, { ...scan, start, found: jobs.length, wanted: max });
   return { now, jobs, stale, unfinished, retryAt, scheduled };

@@ -2,6 +2,7 @@ import { type Deferred, deferred } from "../../async/deferred.js";
 import { Gate } from "../../async/gate.js";
 import { atMost, retryDelay } from "../../async/timers.js";
 import { messageOf } from "../../model/errors.js";
+import { wakeupsOff } from "../hints.js";
 import type { Hint, WakeupState } from "../store.js";
 import type { Connection } from "./connection.js";
 import type { Database } from "./database.js";
@@ -103,7 +104,7 @@ export class Listener {
   #degrade(reason: string): void {
     this.#wasListening = false;
     if (this.state === "on" && !this.#stopped) {
-      this.#db.settings.logger.warn(`Wake-ups are off (${reason}). Jobs are found by polling, up to a second later.`);
+      this.#db.settings.logger.warn(wakeupsOff(reason));
       this.state = "degraded";
     }
     this.#tested.resolve();

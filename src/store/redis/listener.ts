@@ -1,6 +1,7 @@
 import { deferred } from "../../async/deferred.js";
 import { retryDelay } from "../../async/timers.js";
 import { messageOf } from "../../model/errors.js";
+import { wakeupsOff } from "../hints.js";
 import type { WakeupState } from "../store.js";
 import type { Connection } from "./connection.js";
 import type { Database, Message } from "./database.js";
@@ -36,10 +37,7 @@ export class Listener {
     const reason = await this.#listenOn(node).catch((error) => error);
     this.#connection?.destroy(reason);
     if (this.#isStopped) return this.#tested.resolve();
-    if (this.state === "on") {
-      const message = `Wake-ups are off (${messageOf(reason)}). Jobs are found by polling, up to a second later.`;
-      this.#db.settings.logger.warn(message);
-    }
+    if (this.state === "on") this.#db.settings.logger.warn(wakeupsOff(messageOf(reason)));
     this.state = "degraded";
     this.#tested.resolve();
     const again = (): unknown => this.#isStopped || this.#run(this.#db.nodes.after(node));

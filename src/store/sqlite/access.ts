@@ -1,6 +1,5 @@
 import type { Row } from "../../model/job.js";
-import type { SqlAccess, Statement, Steps } from "../sql-access.js";
-import { deleteIn } from "../sql-access.js";
+import { deleteIn, type SqlAccess, type Statement, type Steps } from "../sql-access.js";
 import { SqlTransaction } from "../sql-transaction.js";
 import { SQL_CLOCK } from "./clock.js";
 import type { Connection } from "./connection.js";

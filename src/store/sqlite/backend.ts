@@ -1,7 +1,7 @@
 import type { Eventually } from "../../async/eventually.js";
 import { AftercommitError } from "../../model/errors.js";
 import type { EnqueueResult, Stats, Transaction, TransactionLike } from "../../model/job.js";
-import { hintsFor } from "../hints.js";
+import { hintsFor, wakeupFinding } from "../hints.js";
 import type { SqlAccess } from "../sql-access.js";
 import { SqlTransaction } from "../sql-transaction.js";
 import type * as store from "../store.js";
@@ -144,14 +144,12 @@ export class SqliteBackend implements store.Backend {
   async diagnose(): Promise<store.Finding[]> {
     const [row] = await this.#db.read(({ sql }) => sql.query("select sqlite_version() as version"));
     this.listen(this.#deliver);
-    const wakeups = {
-      on: "Workers watch the write-ahead log.",
-      off: "Turned off. Workers poll once a second.",
-      degraded: "The write-ahead log cannot be watched. Workers poll once a second.",
-    }[this.wakeups()];
     return [
       { check: "connection", status: "ok", message: `SQLite ${row!.version} at ${this.#db.name}.` },
-      { check: "wake-ups", status: this.wakeups() === "degraded" ? "warning" : "ok", message: wakeups },
+      wakeupFinding(this.wakeups(), {
+        on: "Workers watch the write-ahead log.",
+        degraded: "The write-ahead log cannot be watched.",
+      }),
       await this.#db
         .write(() => {})
         .then(

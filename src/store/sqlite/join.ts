@@ -1,4 +1,4 @@
-import type { Eventually } from "../../async/eventually.js";
+import { type Eventually, isThenable, toNative } from "../../async/eventually.js";
 import { AftercommitError } from "../../model/errors.js";
 import type { EnqueueResult, Queryable, TransactionLike } from "../../model/job.js";
 import { rowsOf } from "../sql-rows.js";
@@ -11,7 +11,7 @@ import { enqueueSteps, insertSteps } from "./dedup.js";
 import { type Handle, inTransaction, isHandle } from "./driver.js";
 import { enqueue, takesSteps } from "./enqueue.js";
 import { missingSteps } from "./parents.js";
-import { followSteps, isThenable, runSteps, type Steps } from "./steps.js";
+import { followSteps, runSteps, type Steps } from "./steps.js";
 
 type Results = EnqueueResult[];
 
@@ -39,8 +39,7 @@ export function missingThrough(db: Database, ids: string[], tx: TransactionLike)
 /** Some ORMs refuse a statement that gives no rows. */
 export function writeThrough(db: Database, tx: TransactionLike, sql: string, params: unknown[]): Eventually<unknown> {
   if (isHandle(tx)) return connectionOf(db, tx).queryForUser(sql, params);
-  const reply = queryableOf(db, tx).query(`${sql} returning 1 as written`, params);
-  return isThenable(reply) ? Promise.resolve(reply) : reply;
+  return toNative(queryableOf(db, tx).query(`${sql} returning 1 as written`, params));
 }
 
 export function assertJoinable(db: Database, tx: TransactionLike): void {

@@ -10,21 +10,18 @@ import { anyLinks, hasKin, noteEnds } from "./parents.js";
 
 const FENCED = `claim = ? and state = ${STATE.running}`;
 
+const idOf = ({ id }: Settlement): string => id;
+const isEnd = ({ state }: Settlement): boolean => state === "done" || state === "dead";
+const areAlike = (a: Settlement, b: Settlement): boolean => differOnlyInId(a, b) && !a.key === !b.key;
+
 /** Gives the refused ids, and what to tell workers after the commit. */
 export function settle(step: Step, settlements: Settlement[]): { refused: string[]; hints: Hint[] } {
   const refused: string[] = [];
   const followUps: NewJob[][] = [];
   const isLinked = anyLinks(step);
-  for (const run of toRuns(
-    isLinked ? keepingKin(step, settlements) : settlements,
-    (a, b) => differOnlyInId(a, b) && !a.key === !b.key,
-  )) {
+  for (const run of toRuns(isLinked ? keepingKin(step, settlements) : settlements, areAlike)) {
     const [first] = run;
-    const stale = settleAlike(
-      step,
-      first,
-      run.map((settlement) => settlement.id),
-    );
+    const stale = settleAlike(step, first, run.map(idOf));
     refused.push(...stale);
     if (first.followUps && stale.length === 0) followUps.push(first.followUps);
   }
@@ -32,20 +29,12 @@ export function settle(step: Step, settlements: Settlement[]): { refused: string
   if (enqueued.length > 0) enqueue(step, enqueued);
   const keys = settlements.map((settlement) => settlement.key);
   const hints = [...hintsFor(enqueued), ...admit(step, keys)];
-  if (
-    isLinked &&
-    noteEnds(
-      step,
-      settlements.filter(({ state }) => state === "done" || state === "dead").map(({ id }) => id),
-    )
-  ) {
-    hints.push({ kind: "parent" });
-  }
+  if (isLinked && noteEnds(step, settlements.filter(isEnd).map(idOf))) hints.push({ kind: "parent" });
   return { refused, hints };
 }
 
 function keepingKin({ sql, names }: Step, settlements: Settlement[]): Settlement[] {
-  const discarded = settlements.filter(({ keep }) => !keep).map(({ id }) => id);
+  const discarded = settlements.filter(({ keep }) => !keep).map(idOf);
   if (discarded.length === 0) return settlements;
   const rows = sql.query(
     `select cast(value as text) as id from json_each(?) given where ${hasKin(names, "given.value")}`,
@@ -75,7 +64,7 @@ function settleAlike(step: Step, settlement: Settlement, ids: string[]): string[
 
 function changeFor({ names, now }: Step, settlement: Settlement): [sql: string, ...params: unknown[]] {
   const { state, keep, delay, attempts, crashes, errors, progress, steps, result, key, blocksKey } = settlement;
-  const isFinal = state === "done" || state === "dead";
+  const isFinal = isEnd(settlement);
   if (isFinal && !keep) return [`delete from ${names.job}`];
   const line = key ? `, line = ${isFinal && !blocksKey ? "null" : IN_LINE}` : "";
   const update = `update or fail ${names.job} set attempts = ?, crashes = ?, errors = coalesce(?, errors),

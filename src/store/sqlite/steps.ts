@@ -1,6 +1,6 @@
 // An enqueue with dedup keys or parents takes several statements. They are yielded, so that the same steps run on a
 // synchronous handle and through an ORM. Each gives rows, since some ORMs refuse a statement that does not.
-import type { Eventually } from "../../async/eventually.js";
+import { type Eventually, isThenable } from "../../async/eventually.js";
 import type { Queryable, Row } from "../../model/job.js";
 import { rowsOf } from "../sql-rows.js";
 import type { Connection } from "./connection.js";
@@ -29,8 +29,4 @@ export function followSteps<Result>(
     }
     step = steps.next(rowsOf(reply, mayBeEmpty));
   }
-}
-
-export function isThenable(reply: unknown): reply is PromiseLike<unknown> {
-  return typeof (reply as PromiseLike<unknown> | null)?.then === "function";
 }

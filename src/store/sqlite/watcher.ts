@@ -1,6 +1,7 @@
 import { type FSWatcher, realpathSync, watch } from "node:fs";
 import { Loop } from "../../async/loop.js";
 import { messageOf } from "../../model/errors.js";
+import { wakeupsOff } from "../hints.js";
 import type { WakeupState } from "../store.js";
 import type { Database } from "./database.js";
 
@@ -61,8 +62,6 @@ export class Watcher {
 
   #degrade(error: unknown): void {
     this.state = "degraded";
-    this.#db.settings.logger.warn(
-      `Wake-ups are off (${messageOf(error)}). Jobs are found by polling, up to a second later.`,
-    );
+    this.#db.settings.logger.warn(wakeupsOff(messageOf(error)));
   }
 }
