@@ -23,14 +23,14 @@ test("a push is written as Ruby writes it, and a delayed one is due at the next 
     { class: "Later", args: [2], queue: "mail", runAt: new Date(LATER * 1000), text },
   ]);
   expect([await resque.promote(), await resque.queues(), await resque.size("mail")]).toEqual([0, ["mail"], 2]);
-  expect(await resque.peek("mail", { start: 1, count: 1 })).toMatchObject([{ class: "Past", args: [] }]);
+  expect(await resque.peek("mail", { offset: 1, limit: 1 })).toMatchObject([{ class: "Past", args: [] }]);
   expect(await resque.stats()).toEqual({ pending: 2, processed: 0, failed: 0, queues: 1, workers: 0 });
 });
 
 test("delayed jobs are listed in pages across seconds", async ({ site, resque }) => {
   await Promise.all(range(240).map((n) => site.delay(LATER + (n >> 1), `{"class":"A","args":[${n}],"queue":"q"}`)));
-  expect(argsOf(await resque.delayed({ start: 197, count: 6 }))).toEqual([197, 198, 199, 200, 201, 202]);
-  expect(await resque.delayed({ start: 240 })).toEqual([]);
+  expect(argsOf(await resque.delayed({ offset: 197, limit: 6 }))).toEqual([197, 198, 199, 200, 201, 202]);
+  expect(await resque.delayed({ offset: 240 })).toEqual([]);
 });
 
 test("removal finds a job however it is spelled, queued or delayed", async ({ site, resque }) => {
@@ -147,7 +147,7 @@ test("bad input is refused, and nothing is written", async ({ site, resque }) =>
     [() => resque.push("q", "A", { id: 1 }), "INVALID_OPTION", "args"],
     [() => resque.push("q", "A", [new Date()]), "INVALID_PAYLOAD", "args[0]"],
     [() => resque.remove("q"), "INVALID_OPTION", "class"],
-    [() => resque.peek("q", { count: 0 }), "INVALID_OPTION", "count"],
+    [() => resque.peek("q", { limit: 0 }), "INVALID_OPTION", "limit"],
     [() => resque.work([], () => {}), "INVALID_OPTION", "queues"],
     [() => resque.work("a,b", () => {}), "INVALID_OPTION", "queues"],
     [() => resque.work("q", { A: 1 }), "INVALID_OPTION", "handler.A"],

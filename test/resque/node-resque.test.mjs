@@ -90,6 +90,6 @@ test("node-resque's scheduler and promotion here share the delayed jobs", async 
   await once(scheduler, "transferredJob");
   await resque.promote();
   await expect.poll(() => resque.size("q")).toBe(301);
-  expect(new Set(argsOf(await resque.peek("q", { count: 1000 })))).toEqual(new Set([...range(300), "ours"]));
+  expect(new Set(argsOf(await resque.peek("q", { limit: 1000 })))).toEqual(new Set([...range(300), "ours"]));
   expect(await resque.delayed()).toEqual([]);
 });

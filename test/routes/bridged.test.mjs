@@ -100,7 +100,7 @@ test("a route from another broker that is killed mid-flight loses nothing, and i
   await second.kill();
   expect((await client.stats("out")).ready).toBe(count);
   const resque = await openResque(inject("urls").redis, { namespace });
-  const pages = await Promise.all([0, 1000, 2000].map((start) => resque.peek("q", { start, count: 1000 })));
+  const pages = await Promise.all([0, 1000, 2000].map((offset) => resque.peek("q", { offset, limit: 1000 })));
   await resque.close();
   expect(new Set(pages.flat().map(({ args }) => args[0])).size).toBe(count);
 });
