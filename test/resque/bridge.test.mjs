@@ -120,9 +120,10 @@ test("a URL that cannot be used is refused at once, without its password", async
   for (const [rest, expected] of [
     ["", /must name a queue/],
     ["?queue=a&clas=B", /Did you mean "class"/],
-    ["?queue=a&queue=b", /more than once/],
+    ["?queue=a&queue=b", /"queue" one value/],
     ["?queue=a,b", /without a comma/],
-    ["?queue=a&class=", /class must be/],
+    ["?queue=a&class=", /"class" one value/],
+    ["?queue=a&class=%00", /class must be/],
     ["/mail?queue=a", /database number/],
   ]) {
     const error = await errorOf(() => bridgeKind(new URL(`resques://:secret@localhost${rest}`), "routes.a.to"));
