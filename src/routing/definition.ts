@@ -1,5 +1,6 @@
 import { hash } from "node:crypto";
 import { bridgeAt, isUrl } from "../bridges/index.js";
+import { naming } from "../client/producer.js";
 import { encodeHeaders, encodeValue } from "../model/codec.js";
 import { AftercommitError } from "../model/errors.js";
 import { compileFilter, FILTER_SCOPES } from "../model/filter.js";
@@ -72,23 +73,21 @@ function toDestination(given: string | RouteDestination, field: string, namespac
     checkName(relayQueue(namespace, queue), `${field}.queue`);
   }
   checkChoice(scope ?? "payload", `${field}.scope`, FILTER_SCOPES);
-  checkChanges(one, field);
+  naming(
+    () => field,
+    () => checkChanges(one),
+  );
   return one;
 }
 
-function checkChanges(one: RouteDestination, field: string): void {
+function checkChanges(one: RouteDestination): void {
   const [filter, headers, payload, delay] = CODED.map((key) => (typeof one[key] === "function" ? undefined : one[key]));
-  try {
-    if (filter !== undefined) compileFilter(filter, one.scope ?? "payload");
-    if (headers !== undefined) checkHeaderChanges(headers);
-    if (payload !== undefined && !isPlainObject(payload))
-      throw invalidOption("payload", "an object to merge in", payload);
-    encodeValue(payload ?? null, "payload", MOST_BYTES);
-    if (delay !== undefined) parseDuration(delay, "delay");
-  } catch (error) {
-    const { code, message, field: part } = error as AftercommitError;
-    throw new AftercommitError(code, `${field}: ${message}`, { field: `${field}.${part}` });
-  }
+  if (filter !== undefined) compileFilter(filter, one.scope ?? "payload");
+  if (headers !== undefined) checkHeaderChanges(headers);
+  if (payload !== undefined && !isPlainObject(payload))
+    throw invalidOption("payload", "an object to merge in", payload);
+  encodeValue(payload ?? null, "payload", MOST_BYTES);
+  if (delay !== undefined) parseDuration(delay, "delay");
 }
 
 export function checkHeaderChanges(changes: unknown): Record<string, string | null> {
