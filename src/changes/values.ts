@@ -1,4 +1,5 @@
 // A trigger stores a value as text: a letter for its type, and then the value. So history outlives its column.
+import { parseExactJson } from "../schema/exact-json.js";
 
 export const LETTERS = {
   integer: "i",
@@ -59,14 +60,10 @@ export function toKeyValue(stored: string | null): unknown {
   return stored?.[0] === LETTERS.instant && !stored.endsWith("000Z") ? stored.slice(1) : toValue(stored);
 }
 
-/** JSON with an integer that JavaScript would round stays text. */
+/** JSON with a number too large for JavaScript stays text. */
 function parseOrKeep(text: string): unknown {
   try {
-    const isExact = (value: unknown): boolean => !Number.isInteger(value) || Number.isSafeInteger(value);
-    return JSON.parse(text, (_, value) => {
-      if (!isExact(value)) throw new RangeError();
-      return value;
-    });
+    return parseExactJson(text);
   } catch {
     return text;
   }

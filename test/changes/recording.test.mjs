@@ -86,6 +86,8 @@ test("values keep their types, whatever the writer's session is set to", async (
           ["timestamp", "'2030-01-31 14:00:00'", "2030-01-31T14:00:00", "datetime"],
           ["boolean", "false", false, "boolean"],
           ["json", `'{"a": "\\u0000"}'`, { a: "\0" }, "json"],
+          ["json", "'[1e400]'", "[1e400]", "json"],
+          ["jsonb", "'[9007199254740993]'", "[9007199254740993]", "json"],
           ["integer[]", "'{1,2}'", [1, 2], "json"],
           ["point", "'(1,2)'", "(1,2)", "text"],
           ["information_schema.cardinal_number", "7", 7, "integer"],
