@@ -44,7 +44,7 @@ export async function* walk(
 export async function find(site: Site, options: FindOptions, limit: number): Promise<ChangePage> {
   const { column, cursor, order = "oldest", locale = currentContext().locale } = options;
   if (locale !== undefined) checkName(locale, "locale");
-  if (cursor !== undefined && !/^\d{1,18}\.\d{1,9}$/.test(cursor))
+  if (cursor !== undefined && (typeof cursor !== "string" || !/^\d{1,18}\.\d{1,9}$/.test(cursor)))
     throw invalidOption("cursor", "that of a page", cursor);
   const [from, skip] = cursor?.split(".") ?? [];
   const isDescending = checkChoice(order, "order", ["oldest", "newest"]) === "newest";

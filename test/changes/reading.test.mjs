@@ -135,6 +135,7 @@ test("find filters and pages, in both directions", async ({ db, store, client })
     [{ column: "totl" }, "column"],
     [{ key: 1 }, "table"],
     [{ cursor: "1; drop" }, "cursor"],
+    [{ cursor: 1.5 }, "cursor"],
     [{ since: "today" }, "since"],
   ]) {
     expect((await errorOf(changes.find(options))).field).toBe(field);
