@@ -36,7 +36,7 @@ export function cacheHttp<Args extends unknown[]>(
   handler: FetchHandler<Args>,
   { vary: given = [], tags, ...options }: HttpOptions,
 ): (request: Request, ...args: Args) => Promise<Response> {
-  if (!Array.isArray(given) || !given.every((name) => /^[\w!#$%&'+.^`|~-]+$/.test(name))) {
+  if (!Array.isArray(given) || !given.every((name) => typeof name === "string" && /^[\w!#$%&'+.^`|~-]+$/.test(name))) {
     throw invalidOption("vary", "an array of the names of headers", given);
   }
   const vary = given.map((name) => name.toLowerCase());
@@ -82,7 +82,7 @@ function mayShare({ status, headers }: Response, vary: string[], isPerUser: bool
     CACHEABLE.includes(status) &&
     !headers.has("set-cookie") &&
     !headers.get("content-type")?.startsWith("text/event-stream") &&
-    !/\bmax-age=0\b/i.test(headers.get("cache-control") ?? "") &&
+    !/\b(max-age|s-maxage)=0\b/i.test(headers.get("cache-control") ?? "") &&
     !list("cache-control").some((directive) => forbidden.includes(directive)) &&
     list("vary").every((name) => vary.includes(name))
   );

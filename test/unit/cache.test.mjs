@@ -192,6 +192,7 @@ test("the HTTP middleware stores only what any caller may see", async ({ open })
   const answers = {
     "/cookie": { headers: { "set-cookie": "a=1" } },
     "/private": { headers: { "cache-control": "max-age=5, Private" } },
+    "/unshared": { headers: { "cache-control": "max-age=60, s-maxage=0" } },
     "/vary": { headers: { vary: "Accept-Language, X-Team" } },
     "/error": { status: 500 },
   };
@@ -202,6 +203,7 @@ test("the HTTP middleware stores only what any caller may see", async ({ open })
       answers[pathname] ?? { headers: { etag: "1" } },
     );
   };
+  expect(() => cache.http(handler, { vary: [undefined] })).toThrow("vary must be");
   const shared = cache.http(handler, { vary: ["Accept-Language"], tags: (request) => [new URL(request.url).pathname] });
   const get = async (path, init, app = shared) =>
     Number(await (await app(new Request(`http://shop.invalid${path}`, init))).text());
