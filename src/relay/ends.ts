@@ -29,8 +29,8 @@ export async function openEnds(ends: Ends, scope: Scope, migratesSource: boolean
   const backends: Backend[] = [];
   const close = async (): Promise<void> => void (await Promise.all(backends.map((backend) => backend.close())));
   try {
-    backends.push(await openBackend(ends.from, settings, migrate && migratesSource).catch(nameEnd("The source")));
-    backends.push(await openBackend(ends.to, settings, migrate).catch(nameEnd("The target")));
+    backends.push(await openBackend(ends.from, settings, migrate && migratesSource).catch(nameEnd("from")));
+    backends.push(await openBackend(ends.to, settings, migrate).catch(nameEnd("to")));
     return { channel: await Channel.open(backends[0]!, backends[1]!, scope), logger: settings.logger, close };
   } catch (error) {
     await close();
@@ -38,9 +38,11 @@ export async function openEnds(ends: Ends, scope: Scope, migratesSource: boolean
   }
 }
 
-function nameEnd(end: string): (error: unknown) => never {
+function nameEnd(end: "from" | "to"): (error: unknown) => never {
   return (error) => {
     if (!(error instanceof AftercommitError)) throw error;
-    throw new AftercommitError(error.code, `${end}: ${error.message}`, { field: error.field, cause: error.cause });
+    const message = `The ${end === "from" ? "source" : "target"}: ${error.message}`;
+    const field = error.field === "store" ? end : error.field;
+    throw new AftercommitError(error.code, message, { field, cause: error.cause });
   };
 }

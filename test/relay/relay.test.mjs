@@ -181,4 +181,5 @@ test("bad options are refused by name", async ({ newStore }) => {
   ]) {
     expect((await errorOf(start(options))).message).toContain(message);
   }
+  for (const end of ["from", "to"]) expect((await errorOf(start({ [end]: 7 }))).field).toBe(end);
 });
