@@ -22,7 +22,7 @@ export interface MoveReport {
   left: number;
 }
 
-/** Moves all that one store holds to another. If it is interrupted, call it again. */
+/** Moves one store's jobs, schedules and settings to another. If it is interrupted, call it again. */
 export async function move(options: MoveOptions): Promise<MoveReport> {
   checkOptions(options, [...END_OPTIONS, "onProgress"], "move");
   const { onProgress = () => {} } = options;
