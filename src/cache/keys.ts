@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { currentContext } from "../async/ambient.js";
 import { AftercommitError } from "../model/errors.js";
 import type { JobContext } from "../model/job-context.js";
@@ -42,9 +42,7 @@ function namesIn(selection: unknown): unknown {
 }
 
 export function hashOf(key: CacheKey): string {
-  return createHash("sha256")
-    .update(encode(withoutBuilder(key), "key", true))
-    .digest("base64url");
+  return hash("sha256", encode(withoutBuilder(key), "key", true), "base64url");
 }
 
 /** Undefined if the options leave keys as they are. */

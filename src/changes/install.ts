@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import type { Row } from "../model/job.js";
 import type { Steps } from "../store/sql-access.js";
 import type { TableName, Trigger } from "./dialect.js";
@@ -57,10 +57,7 @@ export async function uninstall(site: Site, tracked: Tracked): Promise<void> {
 
 /** A trigger is named by a hash of its text. So an unchanged declaration takes no lock, and needs no right to alter. */
 async function replaceTriggers({ sql, dialect }: Site, table: TableName, triggers: Trigger[]): Promise<boolean> {
-  const hashOf = (trigger: Trigger): string =>
-    createHash("sha256")
-      .update(dialect.create(sql, "", trigger).join())
-      .digest("hex");
+  const hashOf = (trigger: Trigger): string => hash("sha256", dialect.create(sql, "", trigger).join());
   const wanted = new Map(triggers.map((trigger) => [`change_${hashOf(trigger).slice(0, 16)}`, trigger]));
   const ours = (rows: Row[]): string[] =>
     rows.flatMap(({ name }) => new RegExp(`^${sql.prefix}(change_[0-9a-f]{16})$`).exec(name as string)?.[1] ?? []);

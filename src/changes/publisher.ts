@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { detached } from "../async/ambient.js";
 import { Batcher } from "../async/batcher.js";
 import { Loop } from "../async/loop.js";
@@ -140,7 +140,7 @@ export class Publisher {
     } catch {
       Object.assign(payload, { from: null, to: null });
     }
-    const orderKey = note.isOrdered ? `change:${createHash("sha256").update(ref).digest("base64url")}` : undefined;
+    const orderKey = note.isOrdered ? `change:${hash("sha256", ref, "base64url")}` : undefined;
     return { payload, tenant: asName(tenant), orderKey, headers: contextHeaders({ user: asName(user) }) };
   };
 }

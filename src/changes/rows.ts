@@ -1,5 +1,5 @@
 // How a caller names a row.
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 import { AftercommitError } from "../model/errors.js";
 import { describe, invalidOption, isPlainObject } from "../model/options.js";
 import { type Column, type KeyPart, REF_BYTES } from "./dialect.js";
@@ -71,5 +71,5 @@ export function refOf({ sql }: Site, table: string, key: string[]): string {
   const parts = key.length === 1 ? key : key.map((part) => part.replaceAll("%", "%25").replaceAll(",", "%2C"));
   const ref = table + REF_SEPARATOR + parts.join(",");
   const isTooLong = sql.dialect !== "sqlite" && Buffer.byteLength(ref) > REF_BYTES;
-  return isTooLong ? createHash("sha256").update(ref).digest("hex") : ref;
+  return isTooLong ? hash("sha256", ref) : ref;
 }

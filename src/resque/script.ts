@@ -1,4 +1,4 @@
-import { createHash } from "node:crypto";
+import { hash } from "node:crypto";
 
 /** How many entries one command handles, so that Redis is never kept for long. */
 export const CHUNK = 500;
@@ -35,6 +35,6 @@ export class Script<Reply> {
 
   constructor(source: string) {
     this.source = SHARED + source;
-    this.sha = createHash("sha1").update(this.source).digest("hex");
+    this.sha = hash("sha1", this.source);
   }
 }
