@@ -1,6 +1,8 @@
 import { once } from "node:events";
+import { setTimeout as sleep } from "node:timers/promises";
 import { connect as connectTls } from "node:tls";
 import { defineQueue } from "aftercommit";
+import { WebSocket } from "ws";
 import { Listeners } from "../../dist/protocols/broker/listeners.js";
 import { call, selfSigned, TOKEN } from "../support/server.mjs";
 import { dial, frame, RawStomp, signIn, test } from "../support/stomp.mjs";
@@ -203,6 +205,11 @@ test("a bad frame gets an ERROR, and closes its own connection alone", async ({ 
       "BODY_TOO_LARGE",
       "transactions",
     ],
+    [
+      Buffer.concat([frame("BEGIN", { transaction: "t" }), send({ transaction: "t", a: "x".repeat(1600) })]),
+      "BODY_TOO_LARGE",
+      "transactions",
+    ],
     [send({ "content-length": 1 }, "ab"), "INVALID_REQUEST", "longer than"],
     [send({ "content-length": -1 }), "INVALID_REQUEST", "content-length"],
     [send({ a: "\\t" }), "INVALID_REQUEST", "no escape"],
@@ -265,6 +272,72 @@ test("strangers and those that never read are dropped, and keep nobody out", asy
   await expect.poll(async () => (await client.jobs.list("q", { limit: 1, state: "ready" })).jobs[0]?.attempt).toBe(1);
   await untilStats(client, "q", { ready: 12 });
   await silent.closed;
+});
+
+test.for(["heart-beats", "WebSocket pings"])(
+  "%s do not save a client that never reads",
+  async (kind, { stomp, client }) => {
+    const { url, stompUrl } = await stomp({ stallTimeout: 400 });
+    await client.enqueueMany(
+      "q",
+      range(12).map(() => ({ payload: "x".repeat(1_000_000) })),
+    );
+    const isTcp = kind === "heart-beats";
+    const socket = isTcp
+      ? dial(stompUrl).socket
+      : new WebSocket(`${url.replace("http", "ws")}/stomp`).on("error", () => {});
+    await once(socket, isTcp ? "connect" : "open");
+    socket.pause();
+    const hello = frame("CONNECT", { "accept-version": "1.2", passcode: TOKEN });
+    socket[isTcp ? "write" : "send"](Buffer.concat([hello, frame("SUBSCRIBE", { ...Q, id: 0, ack: "client" })]));
+    let signs = 0;
+    const beating = setInterval(() => {
+      // After 60 unsent pongs, ws would close it for a reason of its own.
+      if (++signs < 50) isTcp ? socket.write("\n") : socket.ping();
+      else clearInterval(beating);
+    }, 200);
+    await expect.poll(async () => (await client.jobs.list("q", { limit: 1, state: "ready" })).jobs[0]?.attempt).toBe(1);
+    clearInterval(beating);
+    socket[isTcp ? "destroy" : "terminate"]();
+    expect(signs).toBeLessThan(50);
+  },
+);
+
+test("a steady reader is kept, though one write to it outlasts the stallTimeout", async ({ stomp, client, folder }) => {
+  const [tls, total, bytesPerMs] = [selfSigned(folder), 16_000_000, 4000];
+  const { stompUrl } = await stomp({ tls, stallTimeout: 1200 });
+  await client.enqueueMany(
+    "q",
+    range(16).map(() => ({ payload: "x".repeat(total / 16) })),
+  );
+  const socket = connectTls(new URL(stompUrl).port, "127.0.0.1", { ca: tls.cert });
+  socket.write(frame("CONNECT", { "accept-version": "1.2", passcode: TOKEN }));
+  socket.write(frame("SUBSCRIBE", { ...Q, id: 0, ack: "client" }));
+  const startedAt = performance.now();
+  let read = 0;
+  for await (const { length } of socket.iterator({ destroyOnReturn: false })) {
+    read += length;
+    if (read > total) break;
+    // This is the reader's pace, and waits for nothing.
+    const ahead = read / bytesPerMs - (performance.now() - startedAt);
+    if (ahead > 0) await sleep(ahead);
+  }
+  expect(await client.stats("q")).toMatchObject({ running: 16 });
+  socket.destroy();
+});
+
+test("headers count towards the bytes that a subscription may leave unsettled", async ({ stomp, client }) => {
+  const raw = await signIn((await stomp()).stompUrl);
+  const headers = { a: "x".repeat(60_000) };
+  // The last of them passes 32 MiB.
+  const jobs = range(560).map((payload) => ({ payload, headers }));
+  await client.enqueueMany("q", jobs);
+  raw.send("SUBSCRIBE", { ...Q, id: 0, ack: "client-individual", "prefetch-count": 0 });
+  const [first] = await raw.take(jobs.length);
+  await client.enqueue("q", "early");
+  await raw.call("SEND", { ...Q, priority: 1 }, "urgent");
+  raw.send("ACK", idOf(first));
+  expect(bodies(await raw.take(2))).toEqual(["urgent", "early"]);
 });
 
 test("in auto mode a job is done only if it has left, and a slow reader gets each once, and its last receipt", async ({

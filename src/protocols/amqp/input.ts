@@ -1,5 +1,6 @@
 import type { Socket } from "node:net";
 import { type Deferred, deferred } from "../../async/deferred.js";
+import { watchSilence } from "../broker/standstill.js";
 import { badFraming, type Frame, HEAD_BYTES, parseFrame } from "./frames.js";
 
 /** "dropped": the socket has ended. "silent": the idle timeout has passed. "dismissed": the server is stopping. */
@@ -17,7 +18,7 @@ export class Input {
   #bytes: Buffer = NOTHING;
   #needsBytes = false;
   #woken: Deferred<void> | undefined;
-  #watch: NodeJS.Timeout | undefined;
+  #stopWatching = (): void => {};
 
   constructor(socket: Socket, hasRoom: () => boolean, onEnd: () => void) {
     this.#socket = socket;
@@ -43,13 +44,7 @@ export class Input {
 
   endAfterSilence(ms: number): void {
     if (this.ending) return;
-    let [read, misses] = [this.#socket.bytesRead, 0];
-    this.#watch = setInterval(() => {
-      // Input that the server itself holds back is no silence.
-      misses = this.#socket.bytesRead === read && !this.#socket.isPaused() ? misses + 1 : 0;
-      read = this.#socket.bytesRead;
-      if (misses === CHECKS) this.end("silent");
-    }, ms / CHECKS);
+    this.#stopWatching = watchSilence(this.#socket, { every: ms / CHECKS, checks: CHECKS }, () => this.end("silent"));
   }
 
   /** There may be room again. */
@@ -60,7 +55,7 @@ export class Input {
   /** What arrives from now on is thrown away. */
   end(ending: Ending): void {
     this.ending ??= ending;
-    clearInterval(this.#watch);
+    this.#stopWatching();
     if (ending === "finished") this.#socket.resume();
     this.#onEnd();
     this.wake();

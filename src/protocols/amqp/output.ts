@@ -4,8 +4,6 @@ import { Outflow } from "../broker/outflow.js";
 import { type Fault, toFault } from "./errors.js";
 import { FRAME_BYTES } from "./frames.js";
 
-const MOST_WRITES = 2000;
-const MOST_BYTES = 16 * 1024 * 1024;
 /** Of a frame, beside an error's description. */
 const AROUND_ERRORS = 150;
 
@@ -16,14 +14,11 @@ export class Output {
   readonly #socket: Socket;
   readonly #broker: Broker;
   readonly #outflow: Outflow;
-  readonly #onChange: () => void;
-  readonly #underWay = { writes: 0, bytes: 0 };
 
   /** `onChange` is called when it may be free again, or may have room again. */
   constructor(socket: Socket, broker: Broker, onChange: () => void) {
     this.#socket = socket;
     this.#broker = broker;
-    this.#onChange = onChange;
     this.#outflow = new Outflow(socket, broker.limits.stallTimeout, onChange);
   }
 
@@ -31,10 +26,8 @@ export class Output {
     return this.#socket.writable && !this.#outflow.isBackedUp;
   }
 
-  /** Whether more frames should be read. */
   get hasRoom(): boolean {
-    const { writes, bytes } = this.#underWay;
-    return writes < MOST_WRITES && bytes < MOST_BYTES && (this.#socket.destroyed || !this.#outflow.isBackedUp);
+    return this.#outflow.hasRoom;
   }
 
   write(bytes: Buffer): void {
@@ -44,14 +37,8 @@ export class Output {
   }
 
   /** Counts a write to the store until it ends. */
-  async follow(work: Promise<void>, bytes: number): Promise<void> {
-    this.#underWay.writes++;
-    this.#underWay.bytes += bytes;
-    await work;
-    const hadRoom = this.hasRoom;
-    this.#underWay.writes--;
-    this.#underWay.bytes -= bytes;
-    if (!hadRoom && this.hasRoom) this.#onChange();
+  follow(work: Promise<void>, bytes: number): Promise<void> {
+    return work.then(this.#outflow.reserve(bytes));
   }
 
   /** It fits in one of the client's frames. */

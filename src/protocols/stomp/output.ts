@@ -8,8 +8,6 @@ type Cause = Pick<Frame, "headers"> | undefined;
 type Done = (isSent: boolean) => void;
 
 const HEARTBEAT = Buffer.from("\n");
-const MOST_WRITES = 2000;
-const MOST_BYTES = 16 * 1024 * 1024;
 
 /** What a connection sends. Frames are carried out side by side, and answered in their order. */
 export class Output {
@@ -21,7 +19,6 @@ export class Output {
   readonly #outflow: Outflow;
   readonly #onChange: () => void;
   #answered: Promise<void> = Promise.resolve();
-  #underWay = { writes: 0, bytes: 0 };
   #isEnded = false;
 
   /** `onChange` is called when it may be free again, may have room again, or has failed. */
@@ -36,10 +33,8 @@ export class Output {
     return !this.#isEnded && !this.#outflow.isBackedUp;
   }
 
-  /** Whether more frames should be started. */
   get hasRoom(): boolean {
-    const { writes, bytes } = this.#underWay;
-    return writes < MOST_WRITES && bytes < MOST_BYTES && (this.#wire.socket.destroyed || !this.#outflow.isBackedUp);
+    return this.#outflow.hasRoom;
   }
 
   /** `done` is told whether the system has taken it. */
@@ -62,16 +57,12 @@ export class Output {
         return { error };
       },
     );
-    this.#underWay.writes++;
-    this.#underWay.bytes += bytes;
+    const free = this.#outflow.reserve(bytes);
     this.#answered = this.#answered.then(async () => {
       const failure = await outcome;
       if (failure) this.#refuse(failure.error, receipt);
       else if (receipt !== undefined) this.send("RECEIPT", { "receipt-id": receipt });
-      const hadRoom = this.hasRoom;
-      this.#underWay.writes--;
-      this.#underWay.bytes -= bytes;
-      if (!hadRoom) this.#onChange();
+      free();
     });
   }
 
