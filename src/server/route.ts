@@ -12,7 +12,7 @@ export interface Call<Input = Record<string, unknown>> {
   /** The path under which this namespace's routes lie. */
   base: string;
   /** Those that the route's path names. The caller may use whatever they stand for. */
-  params: Record<"queue" | "topic" | "id" | "receipt" | "schedule" | "name", string>;
+  params: Record<"queue" | "topic" | "id" | "receipt" | "schedule" | "message" | "name", string>;
   /** The checked query of a GET or a DELETE, and otherwise the body. Its `tenant` is set for a caller who has one. */
   input: Input;
 }

@@ -75,7 +75,7 @@ async function seed(client) {
   await withContext({ tenant }, () =>
     client.transaction((tx) => tx.query("replace into rows values (1, 'victim' || random())")),
   );
-  return { id, receipt, queue: "victims", topic: "victim.topic", schedule: "victim-schedule" };
+  return { id, receipt, queue: "victims", topic: "victim.topic", schedule: "victim-schedule", message: "rows" };
 }
 
 async function dump(client) {

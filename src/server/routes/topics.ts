@@ -41,7 +41,7 @@ export const TOPICS = [
   route({
     name: "getDeliveries",
     method: "GET",
-    path: "/api/topics/{topic}/messages/{name}",
+    path: "/api/topics/{topic}/messages/{message}",
     summary: "Say what has become of a message that was published through SNS, by its MessageId, for 24 hours",
     role: "read",
     serves: EVERYONE,
@@ -54,7 +54,7 @@ export const TOPICS = [
       ),
     }),
     async handle({ client, caller, params }) {
-      const { topic, tenant, jobs = [] } = (await publications(client).get(params.name)) ?? {};
+      const { topic, tenant, jobs = [] } = (await publications(client).get(params.message)) ?? {};
       if (topic !== params.topic || !caller.maySee({ queue: topic, tenant }))
         throw new Problem("NOT_FOUND", "No such message is known.");
       const concealer = new Concealer(client);

@@ -52,22 +52,22 @@ export class WebhookGuard {
   readonly #resolve: (host: string) => Promise<string[]>;
 
   constructor(options: WebhookOptions) {
-    checkOptions(options, ["hosts", "networks", "timeout", "resolve"], "webhooks");
+    checkOptions(options, ["hosts", "networks", "timeout", "resolve"], "aws.webhooks");
     const { hosts = [], networks = [], timeout = "15s", resolve } = options;
     if (
       !Array.isArray(hosts) ||
       !hosts.every((host) => typeof host === "string" && /^[\w.*-]+$|^[\da-f]*:[\da-f]*:[\da-f:]*$/i.test(host))
     )
-      throw invalidOption("webhooks.hosts", "a list of names without a scheme or a port", hosts);
-    if (resolve !== undefined) checkFunction(resolve, "webhooks.resolve");
+      throw invalidOption("aws.webhooks.hosts", "a list of names without a scheme or a port", hosts);
+    if (resolve !== undefined) checkFunction(resolve, "aws.webhooks.resolve");
     try {
       if (!networks.every((range) => /^[^/]+(\/\d+)?$/.test(range))) throw new RangeError();
       this.#networks = toList(networks);
     } catch {
-      throw invalidOption("webhooks.networks", 'a list of ranges such as "10.1.0.0/16"', networks);
+      throw invalidOption("aws.webhooks.networks", 'a list of ranges such as "10.1.0.0/16"', networks);
     }
     this.#hosts = hosts.map((host) => host.toLowerCase());
-    this.#timeout = parseDuration(timeout, "webhooks.timeout", 1);
+    this.#timeout = parseDuration(timeout, "aws.webhooks.timeout", 1);
     this.#resolve =
       resolve ?? (async (host) => (await systemLookup(host, { all: true })).map(({ address }) => address));
   }
