@@ -1,5 +1,6 @@
 import { messageOf } from "../model/errors.js";
 import { describe } from "../model/options.js";
+import { askAuthenticate } from "./access/authenticate.js";
 import { admit, confine } from "./access/authorize.js";
 import { Caller } from "./access/caller.js";
 import { isRecorded, recording } from "./audit.js";
@@ -9,7 +10,7 @@ import { checkHost, checkSameOrigin } from "./http/guards.js";
 import { Problem, statusOf, toProblemReply } from "./http/problem.js";
 import { Router } from "./http/router.js";
 import { invalid, readInput } from "./input.js";
-import { DEFAULT_NAMESPACE, type Settings } from "./options.js";
+import { DEFAULT_NAMESPACE, NAMESPACED, type Settings } from "./options.js";
 import { Polls } from "./polls.js";
 import type { Call, Route } from "./route.js";
 import { DOCUMENTS, describeDocuments, WELL_KNOWN } from "./routes/discovery.js";
@@ -17,7 +18,6 @@ import { ROUTES } from "./routes/index.js";
 import { Site } from "./site.js";
 
 const router = new Router(ROUTES);
-const NAMESPACED = /^\/ns\/([\w.-]+)(?=\/|$)/;
 
 interface Place {
   namespace: string;
@@ -131,14 +131,8 @@ export class Dispatcher {
   }
 
   async #ask(request: Incoming, token: string | undefined): Promise<Caller> {
-    const { authenticate } = this.#settings;
-    try {
-      const grant = await authenticate?.(request.toRequest(), request.source);
-      if (grant) return new Caller(grant, "grant");
-    } catch (cause) {
-      // Whatever its kind, it is no fault of the request's.
-      throw new Error(`authenticate failed: ${messageOf(cause)}`, { cause });
-    }
+    const caller = await askAuthenticate(this.#settings, () => request.toRequest(), request.source);
+    if (caller) return caller;
     const message = token === undefined ? 'Send the header "Authorization: Bearer TOKEN".' : "This token is not known.";
     throw new Problem("UNAUTHENTICATED", message, { headers: { "www-authenticate": "Bearer" } });
   }

@@ -5,7 +5,7 @@ import { inputSchema, type Route, takesBody } from "./route.js";
 import { INTEGER, record, TEXT } from "./routes/shapes.js";
 
 /** Of the routes, and not of the package. It rises when they gain something. */
-export const API_VERSION = "1.0.0";
+const API_VERSION = "1.0.0";
 
 const PROBLEM = record({ type: TEXT, title: TEXT, status: INTEGER, code: TEXT, detail: TEXT }, { field: TEXT });
 const IDEMPOTENCY_KEY = {

@@ -37,6 +37,8 @@ export const HANDLER_OPTIONS = [
 ];
 
 export const DEFAULT_NAMESPACE = "default";
+/** The start of a path that names a namespace. */
+export const NAMESPACED = /^\/ns\/([\w.-]+)(?=\/|$)/;
 
 export interface Settings
   extends Required<Pick<HandlerOptions, "hosts" | "bridgeHosts" | "caches" | "maxBodyBytes" | "maxPolls">> {

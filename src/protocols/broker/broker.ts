@@ -1,7 +1,8 @@
 import { type Deferred, deferred } from "../../async/deferred.js";
 import { after, atMost } from "../../async/timers.js";
 import { messageOf } from "../../model/errors.js";
-import { Caller } from "../../server/access/caller.js";
+import { askAuthenticate } from "../../server/access/authenticate.js";
+import type { Caller } from "../../server/access/caller.js";
 import { statusOf } from "../../server/http/problem.js";
 import type { Settings } from "../../server/options.js";
 import type { Site } from "../../server/site.js";
@@ -106,14 +107,8 @@ export class Broker {
 
   /** It sees the token alone. A cookie would let any page sign in over WebSocket. */
   async #ask(token: string): Promise<Caller | undefined> {
-    const { authenticate } = this.settings;
-    if (!authenticate || !/^[!-~]+$/.test(token)) return undefined;
-    const request = new Request("http://localhost/", { headers: { authorization: `Bearer ${token}` } });
-    try {
-      const grant = await authenticate(request, undefined);
-      return grant ? new Caller(grant, "grant") : undefined;
-    } catch (cause) {
-      throw new Error(`authenticate failed: ${messageOf(cause)}`, { cause });
-    }
+    if (!/^[!-~]+$/.test(token)) return undefined;
+    const headers = { authorization: `Bearer ${token}` };
+    return askAuthenticate(this.settings, () => new Request("http://localhost/", { headers }));
   }
 }
