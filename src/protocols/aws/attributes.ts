@@ -79,11 +79,10 @@ export function digestOf(attributes: Attribute[]): string | undefined {
 /** Those of `own` that have no value are left out. */
 export function toHeaders(attributes: Attribute[], own: Record<string, string | undefined>): Record<string, string> {
   const typed = attributes.filter(({ type }) => type !== "String").map(({ name, type }) => [name, type]);
-  const all = { ...own, [TYPES_HEADER]: typed.length > 0 ? JSON.stringify(Object.fromEntries(typed)) : undefined };
-  return Object.fromEntries([
-    ...attributes.map(({ name, value }) => [name, value]),
-    ...Object.entries(all).filter(([, value]) => value !== undefined),
-  ]);
+  const headers = Object.fromEntries(attributes.map(({ name, value }) => [name, value]));
+  for (const [name, value] of Object.entries(own)) if (value !== undefined) headers[name] = value;
+  if (typed.length > 0) headers[TYPES_HEADER] = JSON.stringify(Object.fromEntries(typed));
+  return headers;
 }
 
 /** A header that could not be an attribute is left out. */

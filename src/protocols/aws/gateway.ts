@@ -5,10 +5,10 @@ import { admit } from "../../server/access/authorize.js";
 import { Caller } from "../../server/access/caller.js";
 import { type Incoming, Reply } from "../../server/http/exchange.js";
 import { checkHost, checkSameOrigin } from "../../server/http/guards.js";
-import { DEFAULT_NAMESPACE } from "../../server/options.js";
+import { DEFAULT_NAMESPACE, NAMESPACED } from "../../server/options.js";
 import type { Site } from "../../server/site.js";
 import type { Actions, AwsCall, Station } from "./action.js";
-import { AwsError, type Service, toFault } from "./errors.js";
+import { AwsError, invalid, type Service, toFault } from "./errors.js";
 import { type Pairs, parsePairs } from "./form.js";
 import type { AwsSettings } from "./options.js";
 import { type Claim, claimOf } from "./sigv4.js";
@@ -32,7 +32,6 @@ export const ACTIONS: Record<Service, Actions> = {
 /** Percent-encoding may triple a message. */
 const MAX_BODY = 4 * 1024 * 1024;
 const MAX_UNSIGNED_BODY = 4096;
-const NAMESPACED = /^\/ns\/([\w.-]+)(?=\/|$)/;
 const RECORDED = [
   "QueueUrl",
   "TopicArn",
@@ -107,16 +106,16 @@ export class AwsGateway {
       );
       if (!station) throw new AwsError("InvalidAddress", `There is no namespace ${describe(namespace)}.`);
 
-      const endpoint = `${this.#scheme}//${request.header("host")}${prefix}`;
+      // V8 is slow to add fields to an object that starts with a spread.
       const call = {
-        ...station,
         service,
         caller,
         request,
         input,
-        endpoint,
+        endpoint: `${this.#scheme}//${request.header("host")}${prefix}`,
         isSigned: Boolean(claim),
         region: claim?.region ?? "us-east-1",
+        ...station,
       };
       const result = await action.run(call);
       if (action.role === "admin") await record(call, name);
@@ -149,7 +148,7 @@ export class AwsGateway {
     const most = claim ? MAX_BODY : MAX_UNSIGNED_BODY;
     const body = Number(request.header("content-length")) > most ? undefined : await request.body(most);
     if (!body && !claim) throw unsigned();
-    if (!body) throw new AwsError("invalid", `The request is over the limit of ${most} bytes.`);
+    if (!body) throw invalid(`The request is over the limit of ${most} bytes.`);
     key?.secret.verify(claim!, request, path, query, body);
     return { caller: key?.caller ?? (claim ? DEVELOPER : LINK), body };
   }

@@ -7,6 +7,11 @@ const ALGORITHM = "AWS4-HMAC-SHA256";
 const MOST_SKEW = 900_000;
 const LONGEST_PRESIGNED = 604_800;
 const CREDENTIAL = /^(.+)\/((\d{8})\/([\w-]{1,64})\/(\w{1,64})\/aws4_request)$/;
+const PARTS = {
+  Credential: /[ ,]Credential=([^,\s]+)/,
+  SignedHeaders: /[ ,]SignedHeaders=([^,\s]+)/,
+  Signature: /[ ,]Signature=([^,\s]+)/,
+};
 
 /** What a request says of its signature. */
 export interface Claim {
@@ -32,8 +37,8 @@ export function claimOf(request: Incoming, query: Pairs): Claim | undefined {
   if (header === undefined && inQuery("Algorithm") === undefined) return undefined;
   if ((header?.split(" ")[0] ?? inQuery("Algorithm")) !== ALGORITHM)
     throw incomplete(`The signature must be of ${ALGORITHM}.`);
-  const part = (name: string): string =>
-    (header === undefined ? inQuery(name) : new RegExp(`[ ,]${name}=([^,\\s]+)`).exec(header)?.[1]) ?? "";
+  const part = (name: keyof typeof PARTS): string =>
+    (header === undefined ? inQuery(name) : PARTS[name].exec(header)?.[1]) ?? "";
   const [, keyId, scope, day, region, service] = CREDENTIAL.exec(part("Credential")) ?? [];
   const time =
     header === undefined

@@ -52,7 +52,8 @@ export const PUBLISH: Actions = {
 
 function groupingIn({ caller }: AwsCall, { name, attributes }: SnsTopic, input: Input): Grouping {
   const target = {
-    ...{ isFifo: isFifo(name), epoch: undefined },
+    isFifo: isFifo(name),
+    epoch: undefined,
     isContentBased: attributes.ContentBasedDeduplication === "true",
     isScopedByGroup: attributes.FifoThroughputScope === "MessageGroup",
   };

@@ -1,8 +1,10 @@
 // SQS's query protocol differs from its JSON in the names of lists and maps, which are flat and singular.
 import { itemsOf, mapOf, type Tree } from "../form.js";
 
-const LISTS = { AttributeName: "AttributeNames", MessageAttributeName: "MessageAttributeNames", TagKey: "TagKeys" };
-const MORE_LISTS = {
+const LISTS = {
+  AttributeName: "AttributeNames",
+  MessageAttributeName: "MessageAttributeNames",
+  TagKey: "TagKeys",
   MessageSystemAttributeName: "MessageSystemAttributeNames",
   AWSAccountId: "AWSAccountIds",
   ActionName: "Actions",
@@ -18,8 +20,7 @@ export function fromQuery(action: string, tree: Tree | string): unknown {
   const fields: Record<string, unknown> = { ...tree };
   // Newer SDKs, when they are made to speak it, write some under their plural.
   const under = (singular: string, plural: string): Tree | string | undefined => tree[singular] ?? tree[plural];
-  for (const [singular, plural] of Object.entries({ ...LISTS, ...MORE_LISTS }))
-    fields[plural] = itemsOf(under(singular, plural));
+  for (const [singular, plural] of Object.entries(LISTS)) fields[plural] = itemsOf(under(singular, plural));
   for (const [singular, plural] of Object.entries(MAPS))
     fields[plural] = mapOf(under(singular, plural), "Name", "Value");
   fields[action === "CreateQueue" ? "tags" : "Tags"] = mapOf(under("Tag", "Tags") ?? tree.tags, "Key", "Value");

@@ -53,8 +53,8 @@ async function receive(call: AwsCall): Promise<object> {
   const attemptId = queue.isFifo ? input.id("ReceiveRequestAttemptId") : undefined;
   const attempt = attemptId === undefined ? undefined : new Attempt(call, keyOf(queue.name, caller.name, attemptId));
 
-  const options = { max, lease, runs: queue.isFifo, ...tenantFor(caller, undefined) };
-  const poll = (wait: number, signal: AbortSignal) => client.receive(queue.name, { ...options, wait, signal });
+  const poll = (wait: number, signal: AbortSignal) =>
+    client.receive(queue.name, { max, lease, wait, signal, runs: queue.isFifo, ...tenantFor(caller, undefined) });
   const repeated = await attempt?.repeat(lease);
   const deliveries = repeated?.deliveries ?? (await site.polls.run(request, seconds * 1000, poll)) ?? [];
   const receivedAt = repeated?.receivedAt ?? Date.now();

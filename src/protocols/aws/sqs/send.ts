@@ -41,7 +41,8 @@ export const SEND: Actions = {
 
 function groupingIn({ caller }: AwsCall, { isFifo, attributes, purgedAt }: SqsQueue, input: Input): Grouping {
   const target = {
-    ...{ isFifo, epoch: purgedAt },
+    isFifo,
+    epoch: purgedAt,
     isContentBased: attributes.ContentBasedDeduplication === "true",
     isScopedByGroup: attributes.DeduplicationScope === "messageGroup",
   };
@@ -80,10 +81,10 @@ async function send(
 
   const { payload, jsonText } = toPayload(body);
   const { id } = await client.enqueue(definition, payload, {
-    ...grouping.options,
     jsonText,
+    headers: toHeaders(attributes, { [HEADER.trace]: system[0]?.value, ...grouping.headers }),
+    ...grouping.options,
     ...timingOf(queue.attributes, queue.isFifo ? undefined : ownDelay),
-    headers: toHeaders(attributes, { ...grouping.headers, [HEADER.trace]: system[0]?.value }),
   });
   return {
     MessageId: toMessageId(id),
