@@ -128,7 +128,7 @@ test("schema files become a bundle, types and a page, and --check tells when tho
   );
   expect(await cli("generate", "--check")).toMatchObject({
     status: 1,
-    stdout: expect.stringContaining("removed docs/order.md"),
+    stdout: expect.stringContaining("would remove docs/order.md"),
   });
   await cli.json("generate");
   expect(readdirSync(join(folder, "out/docs"))).toEqual(["mine.md", "sale.md"]);

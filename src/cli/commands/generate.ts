@@ -13,6 +13,8 @@ interface Options extends GlobalOptions {
   check?: boolean;
 }
 
+const WOULD = { new: "would add", changed: "would change", removed: "would remove" };
+
 export function addGenerate(program: Command): void {
   const command = program
     .command("generate")
@@ -52,7 +54,9 @@ export function addGenerate(program: Command): void {
     const summary = isStale
       ? `${name} is out of date. Run "aftercommit generate".`
       : `${name} is up to date, with ${countOf(output.size, "file")}.`;
-    const lines = changes.map(({ change, path }) => `${change.padEnd(8)}${printable(path)}`);
+    const lines = changes.map(
+      ({ change, path }) => `${options.check ? WOULD[change].padEnd(13) : change.padEnd(8)}${printable(path)}`,
+    );
     print(options, { folder: name, files: [...output.keys()], changes }, () => [...lines, summary].join("\n"));
   });
 }
