@@ -5,7 +5,7 @@ import { addContracts } from "./commands/contracts.js";
 import { addCron } from "./commands/cron.js";
 import { addDoctor } from "./commands/doctor.js";
 import { addEnqueue } from "./commands/enqueue.js";
-import { addLimit, addPause, addResume } from "./commands/flow.js";
+import { addKeys, addLimit, addPause, addResume } from "./commands/flow.js";
 import { addGenerate } from "./commands/generate.js";
 import { addHistory } from "./commands/history.js";
 import { addInit } from "./commands/init.js";
@@ -18,7 +18,7 @@ import { addServe } from "./commands/serve.js";
 import { addStats } from "./commands/stats.js";
 import { addTenants } from "./commands/tenants.js";
 import { addPublish, addSubscriptions } from "./commands/topics.js";
-import { addKeys, addWhy } from "./commands/why.js";
+import { addWhy } from "./commands/why.js";
 import { addWork } from "./commands/work.js";
 
 const COMMANDS = [

@@ -21,12 +21,12 @@ export function loadProject(
 
 export async function withClient<Result>(
   source: GlobalOptions | Project,
-  run: (client: Client, config: Config) => Promise<Result>,
+  run: (client: Client) => Promise<Result>,
 ): Promise<Result> {
   const project = source instanceof Project ? source : await loadProject(source);
   const client = await connect(await project.store(), await project.connectOptions());
   try {
-    return await run(client, project.config);
+    return await run(client);
   } finally {
     await client.close();
   }

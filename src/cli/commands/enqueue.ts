@@ -10,7 +10,6 @@ import type { Queue, QueueArgument } from "../../model/queue.js";
 import type { Duration } from "../../model/time.js";
 import { toNewJob } from "../../store/new-job.js";
 import { contractFor, noCheckOption } from "../contract.js";
-import { findQueue } from "../find-queue.js";
 import { commaList, duration, headerOption, integer, jsonArgument, maxPayloadOption, misuse } from "../flags.js";
 import { type Entry, fileError } from "../input/entry.js";
 import { FORMATS, type ReadOptions, readEntries } from "../input/read.js";
@@ -123,12 +122,12 @@ async function enqueueFile(name: string, path: string, job: JobOptions, options:
   const queueFor = await targetOf(project, name, options);
   const source = await openSource(path);
   try {
-    const count = await withClient(project, async (client, { maxPayloadBytes = 0 }) => {
+    const count = await withClient(project, async (client) => {
       const queue = await queueFor(client);
       if (typeof queue !== "string" && queue.stated.jsonSchema) await client.declare(queue);
-      const schema = (await findQueue(client, name))?.schema;
+      const schema = (await client.queues.get(name))?.schema;
       // Indentation and escapes make a record longer in the file than in the store.
-      const maxLength = Math.min(8 * Math.max(maxPayloadBytes, DEFAULT_MAX_BYTES), 2 ** 28);
+      const maxLength = Math.min(8 * Math.max(client.maxPayloadBytes, DEFAULT_MAX_BYTES), 2 ** 28);
       const entries = await readEntries(source, { ...options, schema, maxLength });
       const enqueueIn = (tx?: Transaction): Promise<number> => enqueueAll({ client, tx, queue, job, source }, entries);
       return client.hasTransactions ? client.transaction(enqueueIn) : enqueueIn();

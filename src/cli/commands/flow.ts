@@ -4,9 +4,8 @@ import type { LimitChanges } from "../../client/controls.js";
 import type { Limit } from "../../model/limit.js";
 import { describe } from "../../model/options.js";
 import { type Duration, formatDuration } from "../../model/time.js";
-import { findQueue, noSuchQueue } from "../find-queue.js";
-import { duration, integer } from "../flags.js";
-import { describePause, notice, print, table } from "../output.js";
+import { duration, integer, misuse } from "../flags.js";
+import { describePause, notice, print, printable, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
 interface Options extends GlobalOptions, Limit {
@@ -67,11 +66,11 @@ function rate(text: string): { max: number; per: Duration } {
 
 function changeAndShow(queue: string, options: Options, change?: (client: Client) => Promise<void>): Promise<void> {
   return withClient(options, async (client) => {
-    const existed = (await findQueue(client, queue)) !== undefined;
+    const existed = (await client.queues.get(queue)) !== undefined;
     if (!existed && !change) throw noSuchQueue(queue);
     await change?.(client);
     if (!existed) notice(`There was no queue ${describe(queue)} until now. Check the name.`);
-    const { paused, fair, limit, tenantLimit, tenants } = (await findQueue(client, queue))!;
+    const { paused, fair, limit, tenantLimit, tenants } = (await client.queues.get(queue))!;
     print(options, { queue, paused, fair, limit, tenantLimit, tenants }, () =>
       table([
         ["paused", describePause(paused)],
@@ -86,4 +85,30 @@ function changeAndShow(queue: string, options: Options, change?: (client: Client
 function describeLimit({ concurrency, rate }: Limit<number>): string {
   const parts = [concurrency && `${concurrency} at once`, rate && `${rate.max} per ${formatDuration(rate.per)}`];
   return parts.filter(Boolean).join(", ") || "none";
+}
+
+export function addKeys(program: Command): void {
+  const command = program
+    .command("keys")
+    .description("list a queue's blocked order keys")
+    .argument("<queue>")
+    .option("--limit <n>", "the size of a page (default: 100)", integer)
+    .option("--cursor <key>", "start at this key");
+  command.action(async (queue: string) => {
+    const options = command.optsWithGlobals<GlobalOptions & { limit?: number; cursor?: string }>();
+    const { limit, cursor } = options;
+    const page = await withClient(options, async (client) => {
+      if (!(await client.queues.get(queue))) throw noSuchQueue(queue);
+      return client.queues.blockedKeys(queue, { limit, cursor });
+    });
+    const rows = page.keys.map(({ key, head, blocked }) => [key, head.id, head.state, blocked]);
+    const more = page.cursor === undefined ? "" : `\nThe next page's --cursor is ${printable(page.cursor)}`;
+    print(options, page, () =>
+      rows.length === 0 ? "No key is blocked." : table([["key", "first job", "its state", "blocked"], ...rows]) + more,
+    );
+  });
+}
+
+function noSuchQueue(queue: string): Error {
+  return misuse(`There is no queue ${describe(queue)}.`);
 }

@@ -31,8 +31,8 @@ export function addPublish(program: Command): void {
     const payload = jsonArgument(json, "payload");
     const project = await loadProject(options);
     const topicFor = await contractFor<Topic>(project, "topic", topic);
-    const result = await withClient(project, async (client, config) => {
-      await assertSubscribed(client, config, topic);
+    const result = await withClient(project, async (client) => {
+      await assertSubscribed(client, project.config, topic);
       const definition = await topicFor(client);
       // Its marks for redaction hold either way.
       return client.publish(options.check ? definition : { ...definition, schema: undefined }, payload, {

@@ -1,12 +1,10 @@
 import { existsSync } from "node:fs";
-import { hostname } from "node:os";
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import { deferred } from "../../async/deferred.js";
 import { trackChanges } from "../../changes/changes.js";
 import type { Client } from "../../client/client.js";
 import type { ConnectOptions } from "../../client/connect.js";
-import type { WorkerInfo } from "../../client/workers.js";
 import { prepareDeclarations } from "../../config/declarations.js";
 import type { Project } from "../../config/project.js";
 import { type Duration, parseDuration } from "../../model/time.js";
@@ -53,7 +51,8 @@ async function work(path: string | undefined, options: Options): Promise<void> {
     const interrupted = onSignals(client);
     await followChanges(client, () => setup(client));
 
-    const workers = await localWorkers(client);
+    const { presence } = client.engine;
+    const { workers } = presence;
     const queues = [...new Set(workers.flatMap((worker) => worker.queues))];
     const tasks = [...queues, ...client.schedules.declared.map((name) => `the schedule ${name}`)];
     if (tasks.length === 0) {
@@ -63,6 +62,8 @@ async function work(path: string | undefined, options: Options): Promise<void> {
           : "The configuration starts no worker. Give a queue a handler.",
       );
     }
+    // From this line on, other processes list the workers.
+    await presence.flush();
     notice(`Working on ${tasks.join(", ")}.`);
     await Promise.race([interrupted, ...(options.untilEmpty ? [untilEmpty(client, workers)] : [])]);
 
@@ -100,11 +101,4 @@ function onSignals(client: Client): Promise<void> {
   };
   process.on("SIGINT", onSignal).on("SIGTERM", onSignal);
   return first.promise;
-}
-
-async function localWorkers(client: Client): Promise<WorkerInfo[]> {
-  // An earlier run in a container may have had this pid, and still be listed.
-  return (await client.workers.list()).filter(
-    ({ host, pid, startedAt }) => host === hostname() && pid === process.pid && +startedAt >= performance.timeOrigin,
-  );
 }

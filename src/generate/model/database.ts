@@ -4,6 +4,7 @@ import type { ForeignKey } from "../../changes/dialect.js";
 import { siteOf } from "../../changes/site.js";
 import type { Client } from "../../client/client.js";
 import { AftercommitError } from "../../model/errors.js";
+import { matches } from "../../model/patterns.js";
 import { nameGiver } from "../names.js";
 import { type ColumnType, isPartition, readColumns } from "./columns.js";
 import { type Declaration, type Entity, type Enum, type Field, orNull } from "./declarations.js";
@@ -61,8 +62,7 @@ export async function readDatabase(client: Client, patterns: readonly string[] =
 
 function choose({ names }: Catalog, patterns: readonly string[]): Catalog["names"] {
   const chosen = patterns.flatMap((pattern) => {
-    const expression = new RegExp(`^${pattern.replace(/[^\w*]/g, (mark) => `\\${mark}`).replaceAll("*", ".*")}$`, "s");
-    const found = names.filter(({ name, alias }) => expression.test(name) || expression.test(alias));
+    const found = names.filter(({ name, alias }) => matches(pattern, name) || matches(pattern, alias));
     if (found.length > 0) return found;
     throw unknownName(
       "The database has no table",
