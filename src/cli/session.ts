@@ -1,5 +1,5 @@
 import type { Client } from "../client/client.js";
-import { connect, storeSettings } from "../client/connect.js";
+import { storeSettings } from "../client/connect.js";
 import { Project } from "../config/project.js";
 import type { Config } from "../config/types.js";
 import type { Backend } from "../store/store.js";
@@ -24,7 +24,7 @@ export async function withClient<Result>(
   run: (client: Client) => Promise<Result>,
 ): Promise<Result> {
   const project = source instanceof Project ? source : await loadProject(source);
-  const client = await connect(await project.store(), await project.connectOptions());
+  const client = await project.connect();
   try {
     return await run(client);
   } finally {

@@ -1,11 +1,13 @@
 import type { Client } from "../client/client.js";
-import { connect } from "../client/connect.js";
+import { checkOptions, invalidOption } from "../model/options.js";
 import { Project, type ProjectOptions } from "./project.js";
 
 export { type Config, defineConfig } from "./types.js";
 
 /** Connects with the store, options and plugins of `aftercommit.config`. It declares nothing, and starts no worker. */
 export async function connectWithConfig(options: ProjectOptions = {}): Promise<Client> {
-  const project = await Project.load(options);
-  return connect(await project.store(), await project.connectOptions());
+  checkOptions(options, ["file", "profile"], "connectWithConfig");
+  for (const [name, value] of Object.entries(options))
+    if (value !== undefined && typeof value !== "string") throw invalidOption(name, "text", value);
+  return (await Project.load(options)).connect();
 }

@@ -1,8 +1,10 @@
 import { basename, dirname, extname, isAbsolute, relative, resolve } from "node:path";
-import { type ConnectOptions, parseConnectOptions } from "../client/connect.js";
+import type { Client } from "../client/client.js";
+import { CONNECT_OPTIONS, type ConnectOptions, connect, parseConnectOptions } from "../client/connect.js";
 import { checkPlugin, type Plugin } from "../client/plugins.js";
 import { AftercommitError, messageOf } from "../model/errors.js";
-import { checkOptions, describe, invalidOption, isRecord } from "../model/options.js";
+import { describe, invalidOption, isRecord } from "../model/options.js";
+import { parseDuration } from "../model/time.js";
 import { toStore } from "../store/open.js";
 import type { Store } from "../store/store.js";
 import { BASE_NAME, findFile, readLayer } from "./files.js";
@@ -50,7 +52,6 @@ export class Project {
   }
 
   static async load(options: ProjectOptions, flags: Config = {}): Promise<Project> {
-    checkOptions(options, ["file", "profile"], "connectWithConfig");
     const { file: given = process.env.AFTERCOMMIT_CONFIG, profile = process.env.AFTERCOMMIT_PROFILE } = options;
     const file = given ? resolve(given) : findFile(resolve(), BASE_NAME);
     const files = [...(file ? [file] : []), ...(profile ? [profileFile(file, profile)] : [])];
@@ -110,18 +111,25 @@ export class Project {
     return this.at(["server", "namespaces", name], () => toStore(source));
   }
 
+  grace(): Promise<number> {
+    return this.at([], () => parseDuration(this.config.grace ?? "10s", "grace"));
+  }
+
+  /** Default: to the project's own store. */
+  async connect(store?: string | Store): Promise<Client> {
+    return connect(store ?? (await this.store()), await this.connectOptions());
+  }
+
   async connectOptions(): Promise<ConnectOptions> {
-    const { store, grace, modules, queues, schedules, subscriptions, plugins: entries = [], ...others } = this.config;
-    const { topics, contracts, generate, server, discovery, routes, ...rest } = others;
     const plugins: Plugin[] = [];
-    for (const [index, entry] of entries.entries()) {
+    for (const [index, entry] of (this.config.plugins ?? []).entries()) {
       const path = ["plugins", index];
       const { module, options } = isRecord(entry) && "module" in entry ? entry : { module: entry, options: undefined };
       const exported = await this.load(path, module);
       plugins.push(await this.at(path, () => toPlugin(exported, options)));
     }
-    const options = { ...rest, plugins };
-    Reflect.deleteProperty(options, "$schema");
+    const given = Object.entries(this.config).filter(([key]) => CONNECT_OPTIONS.includes(key));
+    const options = { ...Object.fromEntries(given), plugins };
     await this.at([], () => parseConnectOptions(options));
     return options;
   }

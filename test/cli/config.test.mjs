@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { connectWithConfig } from "aftercommit/config";
 import { vi } from "vitest";
 import { CONNECT_OPTIONS } from "../../dist/client/connect.js";
@@ -129,6 +130,8 @@ schedules:
   const client = await connectWithConfig(options);
   expect(await client.schedules.list()).toEqual([]);
   await client.close();
+  const file = pathToFileURL(options.file);
+  expect(await errorOf(connectWithConfig({ file }))).toMatchObject({ code: "INVALID_OPTION", field: "file" });
 });
 
 test("a default can refer to variables, and a blank key in a profile changes nothing", async ({ cli, folder }) => {

@@ -2,11 +2,11 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { Client } from "../../client/client.js";
-import { connect } from "../../client/connect.js";
 import type { Project } from "../../config/project.js";
 import { AftercommitError, messageOf } from "../../model/errors.js";
-import { type Duration, parseDuration } from "../../model/time.js";
+import type { Duration } from "../../model/time.js";
 import type { ServeOptions } from "../../server/serve.js";
+import type { Store } from "../../store/store.js";
 import { commaList, duration, integer, maxPayloadOption, misuse, pairsOption } from "../flags.js";
 import { notice, print } from "../output.js";
 import { type GlobalOptions, loadProject } from "../session.js";
@@ -63,16 +63,16 @@ export function addServe(program: Command): void {
   command.action(async () => {
     const options = command.optsWithGlobals<Options>();
     const project = await loadProject(options, { grace: options.grace });
-    const grace = await project.at([], () => parseDuration(project.config.grace ?? "10s", "grace"));
+    const grace = await project.grace();
     const { serve } = await import("../../server/serve.js");
     const settings = await settingsOf(project, options);
     const opened: Client[] = [];
-    const open = async (store: Parameters<typeof connect>[0]): Promise<Client> => {
-      opened.push(await connect(store, await project.connectOptions()));
+    const open = async (store?: string | Store): Promise<Client> => {
+      opened.push(await project.connect(store));
       return opened.at(-1)!;
     };
     try {
-      const client = await open(await project.store());
+      const client = await open();
       const namespaces: Record<string, Client> = {};
       for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...options.namespace }))
         namespaces[name] = await open(await project.storeNamed(name, store));

@@ -7,7 +7,7 @@ import type { Client } from "../../client/client.js";
 import type { ConnectOptions } from "../../client/connect.js";
 import { prepareDeclarations } from "../../config/declarations.js";
 import type { Project } from "../../config/project.js";
-import { type Duration, parseDuration } from "../../model/time.js";
+import type { Duration } from "../../model/time.js";
 import { duration, integer, maxPayloadOption, misuse } from "../flags.js";
 import { countOf, notice, print } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
@@ -39,7 +39,7 @@ export function addWork(program: Command): void {
 async function work(path: string | undefined, options: Options): Promise<void> {
   const { capacity, queueOrder, timezone } = options;
   const project = await loadProject(options, { capacity, queueOrder, timezone, grace: options.grace });
-  const grace = await project.at([], () => parseDuration(project.config.grace ?? "10s", "grace"));
+  const grace = await project.grace();
   if (path === undefined && !project.file) {
     throw misuse('There is no aftercommit.config file in this folder. Run "aftercommit init", or name a module.');
   }
