@@ -1,4 +1,5 @@
 import { resolve } from "node:path";
+import { toSubscription } from "../client/subscriptions.js";
 import { AftercommitError } from "../model/errors.js";
 import { invalidOption } from "../model/options.js";
 import { defineQueue, isDefinition, type Queue, type QueueOptions } from "../model/queue.js";
@@ -67,4 +68,14 @@ export async function loadContracts(project: Project, only?: string): Promise<(Q
 function overlay<Definition extends Queue | Topic>(first: Definition, second: Definition): Definition {
   const given = Object.entries(first).filter(([, value]) => value !== undefined);
   return { ...second, ...Object.fromEntries(given), stated: { ...second.stated, ...first.stated } };
+}
+
+type Subscription = ReturnType<typeof toSubscription>;
+
+/** As they would be stored. */
+export async function checkSubscriptions(project: Project): Promise<Subscription[]> {
+  const checked: Subscription[] = [];
+  for (const [index, { topic, queue, ...options }] of (project.config.subscriptions ?? []).entries())
+    checked.push(await project.at(["subscriptions", index], () => toSubscription(topic, queue, options)));
+  return checked;
 }

@@ -1,12 +1,11 @@
 import type { Client } from "../client/client.js";
 import { toDefinition } from "../client/new-schedule.js";
-import { toSubscription } from "../client/subscriptions.js";
 import { encodeValue } from "../model/codec.js";
 import { checkName } from "../model/names.js";
 import { invalidOption } from "../model/options.js";
 import type { Queue, QueueArgument } from "../model/queue.js";
 import { timetableOf } from "../model/schedule.js";
-import { loadContracts } from "./contracts.js";
+import { checkSubscriptions, loadContracts } from "./contracts.js";
 import type { Path } from "./layer.js";
 import type { Project } from "./project.js";
 
@@ -44,10 +43,9 @@ export async function prepareDeclarations(project: Project): Promise<(client: Cl
       ),
     );
   }
-  for (const [index, { topic, queue, ...options }] of subscriptions.entries()) {
-    await project.at(["subscriptions", index], () => toSubscription(topic, queue, options));
+  await checkSubscriptions(project);
+  for (const { topic, queue, ...options } of subscriptions)
     actions.push((client) => client.subscribe(topic, defined(queue), options));
-  }
   for (const [name, given] of Object.entries(schedules)) {
     const options = { ...given, queue: defined(given.queue) };
     await project.at(["schedules", name], async () => {

@@ -1,8 +1,7 @@
 import { resolve } from "node:path";
 import type { Client } from "../client/client.js";
 import { type Contract, toContract } from "../client/contracts.js";
-import { toSubscription } from "../client/subscriptions.js";
-import { loadContracts } from "../config/contracts.js";
+import { checkSubscriptions, loadContracts } from "../config/contracts.js";
 import type { Project } from "../config/project.js";
 import type { Subscription } from "../engine/subscriptions.js";
 import { toAsyncApi } from "./asyncapi.js";
@@ -72,7 +71,7 @@ async function storedContracts(client: Client): Promise<[Contract[], Subscriptio
 
 async function ownContracts(project: Project): Promise<[Contract[], Subscription[]]> {
   const contracts = (await loadContracts(project)).map(({ kind, name, stated }) => toContract(kind, name, stated));
-  return [contracts, (project.config.subscriptions ?? []).map(({ topic, queue }) => toSubscription(topic, queue, {}))];
+  return [contracts, await checkSubscriptions(project)];
 }
 
 /** To be served from the root of a static site. */

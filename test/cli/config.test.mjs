@@ -265,3 +265,12 @@ test("subscriptions and parents can be worked from the command line", async ({ c
   expect([(await only("next")).done, (await only("*")).done]).toEqual([0, 2]);
   expect(await cli.json("subscriptions", "remove", "order.*", "big")).toEqual({ removed: true });
 });
+
+test.concurrent.for([["serve", "--port", "0"], ["generate"], ["publish", "t", "1"]])(
+  "%s names the line of a bad subscription, and stores nothing",
+  async (args, { cli, client, expect }) => {
+    cli.write("aftercommit.config.yaml", 'queues: { q: { fair: true } }\nsubscriptions: [{ topic: t, queue: "q*" }]');
+    expect((await cli(...args)).stderr).toContain("line 2: In subscriptions[0]: queue must be");
+    expect(await client.queues.list()).toEqual([]);
+  },
+);

@@ -2,6 +2,7 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { Client } from "../../client/client.js";
+import { checkSubscriptions } from "../../config/contracts.js";
 import type { Project } from "../../config/project.js";
 import { AftercommitError, messageOf } from "../../model/errors.js";
 import type { Duration } from "../../model/time.js";
@@ -66,6 +67,7 @@ export function addServe(program: Command): void {
     const grace = await project.grace();
     const { serve } = await import("../../server/serve.js");
     const settings = await settingsOf(project, options);
+    await checkSubscriptions(project);
     const opened: Client[] = [];
     const open = async (store?: string | Store): Promise<Client> => {
       opened.push(await project.connect(store));
@@ -80,8 +82,8 @@ export function addServe(program: Command): void {
       for (const one of opened)
         for (const definition of settings.discovery?.contracts ?? []) await one.declare(definition);
       // Without its subscriptions, what is published here would be dropped.
-      for (const [at, { topic, queue, ...terms }] of (project.config.subscriptions ?? []).entries())
-        await project.at(["subscriptions", at], () => client.subscribe(topic, queue, terms));
+      for (const { topic, queue, ...terms } of project.config.subscriptions ?? [])
+        await client.subscribe(topic, queue, terms);
       const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
       const { close, ...urls } = await serve(client, { ...settings, namespaces });
       const lines = Object.entries(LABELS).flatMap(([key, label]) => {

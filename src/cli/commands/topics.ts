@@ -1,7 +1,8 @@
 import { type Command, Option } from "commander";
 import type { Client } from "../../client/client.js";
-import { isSame, toSubscription } from "../../client/subscriptions.js";
-import type { Config } from "../../config/types.js";
+import { isSame } from "../../client/subscriptions.js";
+import { checkSubscriptions } from "../../config/contracts.js";
+import type { Project } from "../../config/project.js";
 import type { Filter, FilterScope } from "../../model/filter.js";
 import { FILTER_SCOPES } from "../../model/filter.js";
 import { toJson } from "../../model/json-text.js";
@@ -32,7 +33,7 @@ export function addPublish(program: Command): void {
     const project = await loadProject(options);
     const topicFor = await contractFor<Topic>(project, "topic", topic);
     const result = await withClient(project, async (client) => {
-      await assertSubscribed(client, project.config, topic);
+      await assertSubscribed(client, project, topic);
       const definition = await topicFor(client);
       // Its marks for redaction hold either way.
       return client.publish(options.check ? definition : { ...definition, schema: undefined }, payload, {
@@ -48,11 +49,11 @@ export function addPublish(program: Command): void {
 }
 
 /** A subscription that is only in the file would miss the message. */
-async function assertSubscribed(client: Client, { subscriptions = [] }: Config, topic: string): Promise<void> {
+async function assertSubscribed(client: Client, project: Project, topic: string): Promise<void> {
   const stored = await client.subscriptions.list();
-  const absent = subscriptions
-    .map((one) => toSubscription(one.topic, one.queue, {}))
-    .find((one) => matches(one.topic, topic) && !stored.some((other) => isSame(one, other)));
+  const absent = (await checkSubscriptions(project)).find(
+    (one) => matches(one.topic, topic) && !stored.some((other) => isSame(one, other)),
+  );
   if (!absent) return;
   throw misuse(
     `The configuration subscribes ${absent.queue} to ${absent.topic}, but that is not stored yet. Run "aftercommit work" first.`,
