@@ -42,5 +42,6 @@ export function locate(layers: Layer[], path: Path): string {
     return missing < 0 ? path.length : missing;
   };
   const layer = layers.reduce((best, other) => (reach(other) >= reach(best) ? other : best));
-  return layer.placeOf(path.slice(0, reach(layer)));
+  const depth = reach(layer);
+  return depth === 0 ? "The configuration" : layer.placeOf(path.slice(0, depth));
 }

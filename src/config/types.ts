@@ -59,7 +59,12 @@ export interface GenerateConfig extends PageConfig {
 }
 
 export interface ServerConfig
-  extends Omit<ServeOptions, "tls" | "namespaces" | "authenticate" | "caches" | "discovery" | "logger" | "routes"> {
+  extends Omit<
+    ServeOptions,
+    "aws" | "tls" | "namespaces" | "authenticate" | "caches" | "discovery" | "logger" | "routes"
+  > {
+  /** Without a port, it waits for `--aws-port`. Only `--aws-any-key` accepts every key. */
+  aws?: Partial<Omit<NonNullable<ServeOptions["aws"]>, "anyKey">>;
   /** Files of PEM. With `ca`, callers need a certificate that it has signed. */
   tls?: { cert: string; key: string; ca?: string };
   /** More stores, by name. */

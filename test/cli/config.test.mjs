@@ -274,3 +274,18 @@ test.concurrent.for([["serve", "--port", "0"], ["generate"], ["publish", "t", "1
     expect(await client.queues.list()).toEqual([]);
   },
 );
+
+test("an error that no setting leads to names no flag", async ({ cli }) => {
+  cli.write("aftercommit.config.yaml", "queues: { q: {} }\ndiscovery: { custom: { vendor: [] } }");
+  const { stderr } = await cli("generate", "--ord");
+  expect(stderr).toContain('error: The configuration: discovery.custom has no option "vendor"');
+});
+
+test("a namespace's path starts at the working folder for a flag, and else at the file", async ({ cli, folder }) => {
+  mkdirSync(join(folder, "sub"));
+  const file = cli.write("sub/c.yaml", "server: { namespaces: { a: 'sqlite:a.db', b: 'sqlite:replaced.db' } }");
+  const running = cli("serve", "--port", "0", "--config", file, "--namespace", "b=sqlite:b.db");
+  await expect.poll(() => running.output.stdout || running.output.stderr).toContain("Serving on");
+  const paths = ["sub/a.db", "b.db", "sub/b.db", "sub/replaced.db"];
+  expect(paths.filter((path) => existsSync(join(folder, path)))).toEqual(["sub/a.db", "b.db"]);
+});

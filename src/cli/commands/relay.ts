@@ -21,8 +21,8 @@ function addEnds(command: Command): Command {
 
 async function endsOf(options: Options): Promise<Ends> {
   const project = await loadProject({ ...options, store: options.from ?? options.store });
-  const { migrate, timeout, wakeups } = project.config;
-  return { from: await project.store(), to: options.to, migrate, timeout, wakeups };
+  const { migrate, timeout, wakeups, logger } = project.config;
+  return { from: await project.store(), to: options.to, migrate, timeout, wakeups, logger };
 }
 
 export function addRelay(program: Command): void {

@@ -4,6 +4,7 @@ import type { Command } from "commander";
 import type { Client } from "../../client/client.js";
 import { checkSubscriptions } from "../../config/contracts.js";
 import type { Project } from "../../config/project.js";
+import type { ServerConfig } from "../../config/types.js";
 import { AftercommitError, messageOf } from "../../model/errors.js";
 import type { Duration } from "../../model/time.js";
 import type { ServeOptions } from "../../server/serve.js";
@@ -76,8 +77,10 @@ export function addServe(program: Command): void {
     try {
       const client = await open();
       const namespaces: Record<string, Client> = {};
-      for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...options.namespace }))
-        namespaces[name] = await open(await project.storeNamed(name, store));
+      const flagged = options.namespace ?? {};
+      // A flag's path starts at the working folder, and the file's at its own.
+      for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...flagged }))
+        namespaces[name] = await open(Object.hasOwn(flagged, name) ? store : await project.storeNamed(name, store));
       // Requests are checked against what is stored, so the project's contracts are stored first.
       for (const one of opened)
         for (const definition of settings.discovery?.contracts ?? []) await one.declare(definition);
@@ -147,7 +150,7 @@ async function routesOf(project: Project, { namespace }: Options): Promise<Serve
 }
 
 function awsOf(
-  configured: ServeOptions["aws"],
+  configured: ServerConfig["aws"],
   { awsPort, awsAnyKey, awsUrl, webhookHosts }: Options,
 ): ServeOptions["aws"] {
   const port = awsPort ?? configured?.port;
