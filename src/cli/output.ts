@@ -23,6 +23,15 @@ export function printable(text: string): string {
   );
 }
 
+export function indentedJson(data: unknown): string {
+  return toJson(data, 2).split("\n").map(printable).join("\n");
+}
+
+/** It never cuts a surrogate pair in two. */
+export function shorten(text: string, most = 50): string {
+  return text.length > most ? `${text.slice(0, most - 1).replace(/\p{Cs}$/u, "")}…` : text;
+}
+
 export function table(rows: (string | number)[][]): string {
   const cells = rows.map((row) => row.map((cell) => printable(String(cell))));
   const widths = cells[0]!.map((_, column) => cells.reduce((most, row) => Math.max(most, row[column]!.length), 0));

@@ -14,8 +14,10 @@ export function toFileName(text: string): string {
   const name =
     text
       .replace(/[^\p{L}\p{M}\p{N}_.-]+/gu, "-")
-      .replace(/^[.-]+|[.-]+$/g, "")
-      .slice(0, 60) || "unnamed";
+      .replace(/^[.-]+/, "")
+      .slice(0, 60)
+      // The cut may leave half a character, or a dot, which Windows drops from a folder's name.
+      .replace(/[.\p{Cs}-]+$/u, "") || "unnamed";
   return /^(con|prn|aux|nul|com\d|lpt\d)(\.|$)/i.test(name) || /\.d$/.test(name) ? `_${name}_` : name;
 }
 

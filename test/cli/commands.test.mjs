@@ -122,3 +122,8 @@ test("with --json a mistyped flag is reported as JSON", async ({ cli }) => {
   const { status, stderr } = await cli("stats", "--nope", "--json");
   expect([status, JSON.parse(stderr).error.code]).toEqual([2, "INVALID_ARGUMENT"]);
 });
+
+test("a listing cuts a long payload between characters", async ({ cli, client }) => {
+  await client.enqueue("q", `a${"😀".repeat(40)}`);
+  expect((await cli("jobs", "q")).stdout).toContain("😀…");
+});

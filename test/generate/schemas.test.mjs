@@ -336,3 +336,10 @@ test("types accept what their schemas do, through conditions, maps and bases", a
   });
   expect(typeErrors(folder, cli.write("use.ts", uses.join("\n")))).toBe("");
 });
+
+test("a long name is cut between characters, so that --check finds its files", async ({ cli }) => {
+  const queues = { [`a${"𠮷".repeat(40)}`]: { schema: { type: "string" } } };
+  cli.write("aftercommit.config.json", JSON.stringify({ queues }));
+  await cli.json("generate");
+  expect(await cli("generate", "--check")).toMatchObject({ status: 0 });
+});

@@ -2,12 +2,11 @@ import type { Command } from "commander";
 import type { Client } from "../../client/client.js";
 import type { ContractProblem } from "../../client/contract-check.js";
 import { loadContracts } from "../../config/contracts.js";
-import { toJson } from "../../model/json-text.js";
 import { describe, suggest } from "../../model/options.js";
 import type { Queue } from "../../model/queue.js";
 import type { Topic } from "../../model/topic.js";
 import { addDefaultList, misuse } from "../flags.js";
-import { countOf, print, printable, table } from "../output.js";
+import { countOf, indentedJson, print, printable, table } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
 
 type Finding = ContractProblem & { kind: string; name: string };
@@ -47,7 +46,7 @@ export function addContracts(program: Command): void {
               all.map((one) => one.name),
             )}`;
       if (!found) throw misuse(`No schema is stored for ${describe(name)}.${advice}`);
-      print(globals(), found.schema, () => toJson(found.schema, 2).split("\n").map(printable).join("\n"));
+      print(globals(), found.schema, () => indentedJson(found.schema));
     });
   parent
     .command("check")

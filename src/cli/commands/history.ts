@@ -4,7 +4,7 @@ import type { ChangeEntry } from "../../changes/entries.js";
 import { siteOf } from "../../changes/site.js";
 import { toJson } from "../../model/json-text.js";
 import { misuse } from "../flags.js";
-import { print, table } from "../output.js";
+import { print, shorten, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
 interface Options extends GlobalOptions {
@@ -61,5 +61,5 @@ function toLine(entry: ChangeEntry): string[] {
 function show(value: unknown): string {
   if (value === null) return "";
   const text = value instanceof Date ? value.toISOString() : typeof value === "object" ? toJson(value) : String(value);
-  return text.length > WIDEST ? `${text.slice(0, WIDEST).replace(/\p{Cs}$/u, "")}…` : text;
+  return shorten(text, WIDEST);
 }

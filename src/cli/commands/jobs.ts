@@ -4,7 +4,7 @@ import { AftercommitError } from "../../model/errors.js";
 import { toJson } from "../../model/json-text.js";
 import { describe } from "../../model/options.js";
 import { addFilterFlags, type FilterFlags, hasFilter, integer, misuse, toFilter } from "../flags.js";
-import { print, printable, table } from "../output.js";
+import { indentedJson, print, shorten, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
 interface Options extends GlobalOptions, FilterFlags {
@@ -37,7 +37,7 @@ async function list(queue: string, options: Options): Promise<void> {
 async function show(id: string, options: Options): Promise<void> {
   const job = await withClient(options, (client) => client.jobs.get(id));
   if (!job) throw noSuchJob(id);
-  print(options, job, () => toJson(job, 2).split("\n").map(printable).join("\n"));
+  print(options, job, () => indentedJson(job));
 }
 
 function describePage({ jobs, cursor }: JobPage): string {
@@ -52,10 +52,6 @@ function describePage({ jobs, cursor }: JobPage): string {
   ]);
   const more = cursor === undefined ? "" : `\nFor more, add --cursor ${cursor}`;
   return table([["id", "state", "attempt", "time", "payload", "last error"], ...rows]) + more;
-}
-
-function shorten(text: string): string {
-  return text.length > 50 ? `${text.slice(0, 49)}…` : text;
 }
 
 export function noSuchJob(id: string): AftercommitError {
