@@ -3,11 +3,11 @@ import { resolve } from "node:path";
 import { loadContracts } from "../config/contracts.js";
 import { readLayer } from "../config/files.js";
 import type { Project } from "../config/project.js";
-import { type DiscoveryOptions, parseDiscovery, SEMVER } from "./ord-options.js";
+import { DEFAULT_TITLE, type DiscoveryOptions, parseDiscovery, SEMVER } from "./ord-options.js";
 
 export async function packageInfo({ folder }: Project): Promise<{ title: string; version: string }> {
   const file = resolve(folder, "package.json");
-  const { name = "Queues and topics", version = "1.0.0" } = existsSync(file) ? (await readLayer(file)).data : {};
+  const { name = DEFAULT_TITLE, version = "1.0.0" } = existsSync(file) ? (await readLayer(file)).data : {};
   return { title: String(name), version: String(version) };
 }
 
@@ -19,7 +19,7 @@ export async function loadDiscovery(project: Project): Promise<DiscoveryOptions>
     .toLowerCase()
     .replace(/^@.*\/|[^a-z\d]/g, "")
     .slice(0, 23);
-  const isNamed = system !== "" && title !== "Queues and topics";
+  const isNamed = system !== "" && title !== DEFAULT_TITLE;
   const custom =
     typeof given === "string" ? await readLayer(resolve(project.folder, given), "part of an ORD document") : undefined;
   const options = {

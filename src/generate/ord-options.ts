@@ -28,6 +28,7 @@ export interface Discovery extends Required<Omit<DiscoveryOptions, "contracts" |
   isPublic: boolean;
 }
 
+export const DEFAULT_TITLE = "Queues and topics";
 export const SEMVER = /^(0|[1-9]\d*)\.(0|[1-9]\d*)\.(0|[1-9]\d*)(-[\da-zA-Z.-]+)?(\+[\da-zA-Z.-]+)?$/;
 
 export function parseDiscovery(options: DiscoveryOptions): Discovery {
@@ -36,7 +37,7 @@ export function parseDiscovery(options: DiscoveryOptions): Discovery {
     ["namespace", "title", "description", "version", "resources", "custom", "contracts", "public"],
     "discovery",
   );
-  const { namespace = "customer.aftercommit", title = "Queues and topics", version = "1.0.0" } = options;
+  const { namespace = "customer.aftercommit", title = DEFAULT_TITLE, version = "1.0.0" } = options;
   const {
     description = "Jobs and events that commit with their data.",
     resources = {},

@@ -68,7 +68,8 @@ export function writeOutput(folder: string, output: Output): FileChange[] {
 }
 
 function remove(folder: string, path: string): void {
-  rmSync(join(folder, path));
+  const file = join(folder, path);
+  withCause(file, () => rmSync(file));
   for (
     let inner = dirname(path);
     inner !== "." && readdirSync(join(folder, inner)).length === 0;
