@@ -1,5 +1,5 @@
 import { typesOf } from "./facts.js";
-import { childrenOf, copy, deeper, type JsonSchema, type Key, type SchemaObject } from "./json.js";
+import { childrenOf, copy, deeper, type JsonSchema, type JsonType, type Key, type SchemaObject } from "./json.js";
 import type { ValidationError } from "./messages.js";
 import { locationOf, type Place } from "./place.js";
 import { parsePointer, toPointer } from "./pointer.js";
@@ -38,7 +38,7 @@ export class SchemaNode {
   }
 
   /** The JSON types that it allows. Undefined for all. */
-  get types(): string[] | undefined {
+  get types(): JsonType[] | undefined {
     return typesOf(this.position.always());
   }
 

@@ -5,7 +5,7 @@ import { metaschemaAt } from "../metaschemas.js";
 import { NO_BASE, type Place, type Resource, written } from "../place.js";
 import { parsePointer, toFragment, toPointer } from "../pointer.js";
 
-type Draft = Record<string, unknown>;
+type Editable = Record<string, unknown>;
 
 /** `reached` starts with the root. */
 export function bundle(reached: readonly Place[]): SchemaObject {
@@ -13,7 +13,7 @@ export function bundle(reached: readonly Place[]): SchemaObject {
   if (typeof root.schema === "boolean") return root.schema ? {} : { not: {} };
   const places = reached.filter(({ resource }) => !metaschemaAt(resource.document.uri) || resource === root.resource);
   const { draft } = root.resource.dialect;
-  const result: Draft = { $schema: uriOf(draft), ...copy(root.schema) };
+  const result: Editable = { $schema: uriOf(draft), ...copy(root.schema) };
   if (!root.resource.dialect.vocabularies) result.$schema = uriOf(draft);
   const foreign = places.filter(({ resource }) => resource.document !== root.resource.document);
   const isFlat = places.every(({ resource }) => resource.dialect.draft === draft && resource.dynamicAnchors.size === 0);
@@ -37,13 +37,13 @@ export function bundle(reached: readonly Place[]): SchemaObject {
     const top = [place, ...ancestorsOf(place)].find((one) => pointers.has(one))!;
     return pointers.get(top) + place.pointer.slice(top.pointer.length);
   };
-  const edit = (place: Place): Draft => parsePointer(pointerOf(place)).reduce(own, result) as Draft;
+  const edit = (place: Place): Editable => parsePointer(pointerOf(place)).reduce(own, result) as Editable;
   if (isFlat) flatten(places, edit, pointerOf);
   else keepResources(places, edit, foreign.length > 0);
   return result;
 }
 
-function flatten(places: Place[], edit: (place: Place) => Draft, pointerOf: (place: Place) => string): void {
+function flatten(places: Place[], edit: (place: Place) => Editable, pointerOf: (place: Place) => string): void {
   const known = new Set(places);
   for (const place of places.filter(({ schema }) => isObject(schema))) {
     const { target, dynamic } = place.rules;
@@ -58,7 +58,7 @@ function flatten(places: Place[], edit: (place: Place) => Draft, pointerOf: (pla
   }
 }
 
-function keepResources(places: Place[], edit: (place: Place) => Draft, hasForeign: boolean): void {
+function keepResources(places: Place[], edit: (place: Place) => Editable, hasForeign: boolean): void {
   if (!hasForeign) return;
   const resources = [...new Set(places.map(({ resource }) => resource))];
   // A file's URL would tell where the project lies.

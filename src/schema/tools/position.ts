@@ -42,11 +42,8 @@ export class Position {
               anyOf && this.branch(place, anyOf, data),
               ...this.#conditional(place, data),
             ];
-      for (const one of withBases(
-        more.filter((part) => part !== undefined),
-        this.scope,
-      ))
-        all.add(one);
+      const parts = more.filter((part) => part !== undefined);
+      for (const one of withBases(parts, this.scope)) all.add(one);
     }
     return [...all];
   }

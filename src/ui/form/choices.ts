@@ -33,8 +33,7 @@ export function choicesOf(node: SchemaNode, depth = 0): Choice[] {
       })),
     );
   }
-  const all = (node.types ?? []) as JsonType[];
-  const types = all.filter((type) => type !== "integer" || !all.includes("number"));
+  const types = node.types ?? [];
   const { enum: values, const: only } = node.merged();
   if (types.length < 2 || values !== undefined || only !== undefined)
     return [{ node, type: types[0], isMeant: () => true }];
