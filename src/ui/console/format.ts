@@ -2,6 +2,7 @@ import type { Limit, Pause } from "./types.js";
 
 export const number = (value: number): string => value.toLocaleString("en-US", { maximumFractionDigits: 1 });
 export const countOf = (count: number, noun = "job"): string => `${number(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const capitalised = (word: string): string => word[0]!.toUpperCase() + word.slice(1);
 
 const UNITS = [
   ["d", 86_400_000],

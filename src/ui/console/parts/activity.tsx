@@ -1,6 +1,6 @@
 import type { JSX } from "preact";
 import { useData, withQuery } from "../api.js";
-import { duration, number } from "../format.js";
+import { capitalised, duration, number } from "../format.js";
 import { place, withFilters } from "../place.js";
 import { Await, Card, Empty } from "./basics.js";
 import { Chart } from "./chart.js";
@@ -56,7 +56,8 @@ export function Activity({ queue }: { queue?: string }): JSX.Element {
           times={times}
           format={number}
           series={(["done", "dead"] as const).map((kind) => ({
-            ...{ kind, label: kind === "done" ? "Done" : "Dead" },
+            kind,
+            label: capitalised(kind),
             values: spans.map((span) => (span[kind] * 60_000) / step),
           }))}
         />

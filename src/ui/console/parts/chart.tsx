@@ -48,7 +48,9 @@ export function Chart({ label, times, series, format }: Props): JSX.Element {
       };
     });
     const options: uPlot.Options = {
-      ...{ width: element.clientWidth, height: HEIGHT, padding: [10, 22, 0, 0] },
+      width: element.clientWidth,
+      height: HEIGHT,
+      padding: [10, 22, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false } },
       scales: { y: { range: (_, __, most) => [0, (most || 1) * 1.1] } },

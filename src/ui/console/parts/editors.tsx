@@ -61,13 +61,11 @@ export function SchemaForm({ form, label, schema = {}, value }: FormProps): JSX.
   const [problem, setProblem] = useState("");
   useLayoutEffect(() => {
     const options = {
-      ...{
-        label,
-        value: withPlaces(value),
-        editors: [HIDDEN],
-        plugins: [selection(), dragToSort()],
-        markdownPlugins: MARKDOWN_PLUGINS,
-      },
+      label,
+      value: withPlaces(value),
+      editors: [HIDDEN],
+      plugins: [selection(), dragToSort()],
+      markdownPlugins: MARKDOWN_PLUGINS,
       keepError: (_: unknown, at: unknown) => !isMark(at),
     };
     try {

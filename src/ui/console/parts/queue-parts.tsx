@@ -1,13 +1,11 @@
 import type { JSX } from "preact";
-import { path, send } from "../api.js";
-import { describeLimit, describePause, duration, number } from "../format.js";
+import { path } from "../api.js";
+import { capitalised, describeLimit, describePause, duration, number } from "../format.js";
 import { toJobs, toQueue } from "../place.js";
 import { useMay } from "../session.js";
-import type { Queue, State } from "../types.js";
-import { Action } from "./actions.js";
+import type { Pause, Queue, State } from "../types.js";
 import { Badge, type Column, Empty, Table } from "./basics.js";
-
-export const capitalised = (word: string): string => word[0]!.toUpperCase() + word.slice(1);
+import { PauseButton } from "./buttons.js";
 
 /** With a plus if there may be more. */
 export function countIn(queues: Queue[], state: State): string {
@@ -15,29 +13,9 @@ export function countIn(queues: Queue[], state: State): string {
   return number(total) + (queues.some(({ atLeast }) => atLeast?.includes(state)) ? "+" : "");
 }
 
-export function PauseBadge({ queue }: { queue: Pick<Queue, "paused"> }): JSX.Element | null {
-  const text = describePause(queue.paused);
+export function PauseBadge({ paused }: { paused: Pause }): JSX.Element | null {
+  const text = describePause(paused);
   return text ? <Badge kind="blocked">{text}</Badge> : null;
-}
-
-/** `target` is the API's path of a queue, a schedule or a route. */
-export function PauseButton({
-  target,
-  name,
-  isPaused,
-  tenant,
-}: {
-  target: string;
-  name: string;
-  isPaused: boolean;
-  tenant?: string;
-}): JSX.Element {
-  const of = tenant === undefined ? name : `${name} for ${tenant}`;
-  const run = async (): Promise<string> => {
-    await send("POST", `${target}/${isPaused ? "resume" : "pause"}`, { tenant });
-    return `${isPaused ? "Resumed" : "Paused"} ${of}.`;
-  };
-  return <Action label={isPaused ? "Resume" : "Pause"} of={of} run={run} />;
 }
 
 export function QueueTable({ queues, isBrief = false }: { queues: Queue[]; isBrief?: boolean }): JSX.Element {
@@ -67,7 +45,7 @@ export function QueueTable({ queues, isBrief = false }: { queues: Queue[]; isBri
               <a class="name" href={toQueue(queue.name)}>
                 {queue.name}
               </a>{" "}
-              <PauseBadge queue={queue} />
+              <PauseBadge paused={queue.paused} />
             </>
           ),
           "wide",

@@ -14,8 +14,14 @@ interface Cache {
 }
 
 const COUNTERS: Record<Counter, string> = {
-  ...{ hits: "Hits", staleHits: "Stale hits", misses: "Misses", loads: "Loads", failedLoads: "Failed loads" },
-  ...{ sets: "Sets", invalidations: "Invalidations", errors: "Errors" },
+  hits: "Hits",
+  staleHits: "Stale hits",
+  misses: "Misses",
+  loads: "Loads",
+  failedLoads: "Failed loads",
+  sets: "Sets",
+  invalidations: "Invalidations",
+  errors: "Errors",
 };
 
 export function Caches(): JSX.Element {

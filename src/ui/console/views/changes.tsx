@@ -41,8 +41,18 @@ export function Changes(): JSX.Element {
 function Search({ tables }: { tables: string[] }): JSX.Element {
   const { table, key, column, operation, user, tenant, since, until, cursor } = place.value.query;
   const query = {
-    ...{ table, column, operation, user, tenant, cursor, order: "newest", limit: 50, locale: navigator.language },
-    ...{ key: key && toKey(key), since: since && toInstant(since), until: until && toInstant(until) },
+    table,
+    column,
+    operation,
+    user,
+    tenant,
+    cursor,
+    order: "newest",
+    limit: 50,
+    locale: navigator.language,
+    key: key && toKey(key),
+    since: since && toInstant(since),
+    until: until && toInstant(until),
   };
   // A search may read the whole history, so only the plain list refreshes by itself.
   const isPlain = Object.keys(place.value.query).length === 0;

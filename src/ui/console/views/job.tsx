@@ -1,10 +1,9 @@
 import type { ComponentChildren, JSX } from "preact";
 import { path, send, useData } from "../api.js";
-import { duration, exactTime } from "../format.js";
+import { capitalised, duration, exactTime } from "../format.js";
 import { Action } from "../parts/actions.js";
 import { Await, Badge, Card, Facts, Json, Page, Time } from "../parts/basics.js";
 import { WorkflowGraph } from "../parts/graph.js";
-import { capitalised } from "../parts/queue-parts.js";
 import { Runbook } from "../parts/runbook.js";
 import { go, toJob, toJobs, toQueue } from "../place.js";
 import { useMay } from "../session.js";
@@ -186,7 +185,7 @@ function Timeline({ job }: { job: Job }): JSX.Element {
     [isWaiting(job) ? expiresAt : undefined, "Expires", "blocked"],
   ];
   const events = all.filter(([at]) => at).sort(([a], [b]) => Date.parse(a!) - Date.parse(b!));
-  if (finishedAt) events.push([finishedAt, state === "done" ? "Done" : state === "dead" ? "Dead" : "Cancelled", state]);
+  if (finishedAt) events.push([finishedAt, capitalised(state), state]);
   return (
     <Card title="Timeline">
       <ol class="timeline">

@@ -1,10 +1,11 @@
 import type { JSX } from "preact";
 import { path, useData, withQuery } from "../api.js";
+import { capitalised } from "../format.js";
 import { Await, Badge, Empty, Page, Table, Time } from "../parts/basics.js";
 import { Field, Filters, Line, Pager, Tabs } from "../parts/filters.js";
-import { capitalised, countIn } from "../parts/queue-parts.js";
+import { countIn } from "../parts/queue-parts.js";
 import { go, place, toJob, withFilters } from "../place.js";
-import { type Job, type Queue, STATES } from "../types.js";
+import { type Job, type Queue, STATES, type State } from "../types.js";
 
 export function Jobs(): JSX.Element {
   const find = (
@@ -26,7 +27,7 @@ function Search({ queues }: { queues: Queue[] }): JSX.Element {
   const query = { state, tenant, orderKey, payload, cursor, brief: true };
   const loaded = useData<{ jobs: Job[]; cursor?: string }>(withQuery(path`queues/${queue}/jobs`, query), 5000);
   const counted = queues.filter(({ name, counts }) => name === queue && counts && !tenant && !orderKey && !payload);
-  const tabOf = (one: (typeof STATES)[number]): JSX.Element => (
+  const tabOf = (one: State): JSX.Element => (
     <>
       {capitalised(one)} {counted.length > 0 && <span class="muted">{countIn(counted, one)}</span>}
     </>

@@ -4,9 +4,10 @@ import { countOf, number } from "../format.js";
 import { Action } from "../parts/actions.js";
 import { Activity, Ranges } from "../parts/activity.js";
 import { Await, Badge, Card, Empty, Page, Table } from "../parts/basics.js";
+import { PauseButton } from "../parts/buttons.js";
 import { Pager } from "../parts/filters.js";
 import { Limits } from "../parts/limits.js";
-import { Figures, PauseBadge, PauseButton, QueueTable } from "../parts/queue-parts.js";
+import { Figures, PauseBadge, QueueTable } from "../parts/queue-parts.js";
 import { Runbook } from "../parts/runbook.js";
 import { go, place, toJob, toJobs, toQueue } from "../place.js";
 import { useMay } from "../session.js";
@@ -42,7 +43,7 @@ export function QueuePage({ name }: { name: string }): JSX.Element {
   );
   const note = data && (
     <>
-      <PauseBadge queue={data} /> {data.description}
+      <PauseBadge paused={data.paused} /> {data.description}
     </>
   );
   return (

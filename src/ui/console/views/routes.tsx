@@ -1,9 +1,8 @@
 import type { JSX } from "preact";
-import { path, send, useData } from "../api.js";
+import { path, useData } from "../api.js";
 import { countOf, number } from "../format.js";
-import { Action } from "../parts/actions.js";
 import { Await, Badge, type Column, Empty, Page, Table } from "../parts/basics.js";
-import { PauseButton } from "../parts/queue-parts.js";
+import { PauseButton, RemoveButton } from "../parts/buttons.js";
 import { toQueue } from "../place.js";
 import { useMay } from "../session.js";
 
@@ -103,15 +102,10 @@ function Actions({ route: { name, paused } }: { route: Route }): JSX.Element {
   return (
     <>
       <PauseButton target={target} name={name} isPaused={paused} />
-      <Action
-        label="Remove"
-        of={name}
-        kind="danger"
-        confirm={[
-          `Remove ${name}?`,
-          "Messages stay in its source. A server that declares it will store it again when it starts.",
-        ]}
-        run={() => send("DELETE", target).then(() => `Removed ${name}.`)}
+      <RemoveButton
+        target={target}
+        name={name}
+        consequence="Messages stay in its source. A server that declares it will store it again when it starts."
       />
     </>
   );

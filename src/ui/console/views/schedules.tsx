@@ -3,7 +3,8 @@ import { path, send, useData } from "../api.js";
 import { countOf, duration } from "../format.js";
 import { Action } from "../parts/actions.js";
 import { Await, Empty, Page, Table, Time } from "../parts/basics.js";
-import { PauseBadge, PauseButton } from "../parts/queue-parts.js";
+import { PauseButton, RemoveButton } from "../parts/buttons.js";
+import { PauseBadge } from "../parts/queue-parts.js";
 import { toQueue } from "../place.js";
 import { useMay } from "../session.js";
 import type { Pause } from "../types.js";
@@ -26,7 +27,7 @@ export function Schedules(): JSX.Element {
   const mayAct = useMay()("admin");
   const title = ({ name, paused, problem }: Schedule): JSX.Element => (
     <>
-      <strong>{name}</strong> {paused && <PauseBadge queue={{ paused }} />}
+      <strong>{name}</strong> {paused && <PauseBadge paused={paused} />}
       {problem && <div class="failure">{problem}</div>}
     </>
   );
@@ -85,15 +86,10 @@ function Actions({ schedule: { name, paused } }: { schedule: Schedule }): JSX.El
         />
       )}
       {paused && <PauseButton target={target} name={name} isPaused={paused.everyone} />}
-      <Action
-        label="Remove"
-        of={name}
-        kind="danger"
-        confirm={[
-          `Remove ${name}?`,
-          "Its cursors go with it. A process that declares it will store it again when it starts.",
-        ]}
-        run={() => send("DELETE", target).then(() => `Removed ${name}.`)}
+      <RemoveButton
+        target={target}
+        name={name}
+        consequence="Its cursors go with it. A process that declares it will store it again when it starts."
       />
     </>
   );

@@ -1,7 +1,7 @@
 import type { JSX } from "preact";
-import { path, send, useData } from "../api.js";
-import { Action } from "../parts/actions.js";
+import { path, useData } from "../api.js";
 import { Await, Card, Empty, Page, Table } from "../parts/basics.js";
+import { RemoveButton } from "../parts/buttons.js";
 import { toQueue } from "../place.js";
 import { useMay } from "../session.js";
 import type { Topics as Data } from "../types.js";
@@ -14,14 +14,10 @@ export function Topics(): JSX.Element {
     </a>
   );
   const unsubscribe = ({ topic, queue }: Data["subscriptions"][number]): JSX.Element => (
-    <Action
-      label="Remove"
-      of={`${queue} from ${topic}`}
-      kind="danger"
-      confirm={[`Remove ${queue} from ${topic}?`, "What is published from then on makes no job in that queue."]}
-      run={() =>
-        send("DELETE", path`topics/${topic}/subscriptions/${queue}`).then(() => "The subscription is removed.")
-      }
+    <RemoveButton
+      target={path`topics/${topic}/subscriptions/${queue}`}
+      name={`${queue} from ${topic}`}
+      consequence="What is published from then on makes no job in that queue."
     />
   );
   return (

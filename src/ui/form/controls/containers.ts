@@ -40,7 +40,8 @@ export const OBJECT: EditorType = {
         const needed = Array.isArray(required) ? (required as string[]) : [];
         const listed = Object.entries(properties as object).flatMap(([key, schema]) => (schema === false ? [] : [key]));
         const slots = [...new Set([...listed, ...needed, ...Object.keys(value as object)])].map((key) => ({
-          ...{ key, node: nodeOf(editor, key) },
+          key,
+          node: nodeOf(editor, key),
           isRequired: needed.includes(key),
         }));
         const known = new Map(editor.children.map((child) => [child.path.at(-1), child]));
