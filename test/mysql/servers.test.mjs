@@ -84,6 +84,30 @@ test("a full or read-only server refuses a write by name, and keeps what it had"
   expect(accepted).toBeGreaterThan(0);
 });
 
+test("a claim counts each tenant's running jobs without a table on disk", async ({ newStore }) => {
+  const store = await newStore.onOwnServer("mysql", { max_sort_length: 64 });
+  const [client, { query }] = [await store.connect(), await store.driver()];
+  const queue = defineQueue("q", { tenantLimit: { concurrency: 2 } });
+  // They differ only after what this server would sort by.
+  const tenants = ["a", "b"].map((end) => "t".repeat(199) + end);
+  await client.enqueueMany(
+    queue,
+    range(6).map((n) => ({ payload: n, tenant: tenants[n % 2] })),
+  );
+  const receive = async (max) => (await client.receive(queue, { max })).map(({ payload }) => payload);
+  const tablesOnDisk = () => query("show global status like 'Created_tmp_disk_tables'");
+  expect(await receive(3)).toEqual([0, 1, 2]);
+  const before = await tablesOnDisk();
+  expect([await receive(3), await tablesOnDisk()]).toEqual([[3], before]);
+});
+
+test("an option that is undefined leaves the URL's in force", async ({ store }) => {
+  const url = store.urlWith("prefix=other_");
+  const client = await store.connect({}, mysqlStore(url, { prefix: undefined }));
+  await client.enqueue("q", 1);
+  expect(await take(await store.connect({}, url), "q")).toEqual([1]);
+});
+
 test("options serve as a URL does, and what cannot work is refused by name", async ({ client, store }) => {
   const { hostname: host, port } = new URL(store.url);
   const options = {

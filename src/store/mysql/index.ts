@@ -50,7 +50,7 @@ const OWN_OPTIONS: ConnectionOptions = {
 export function mysqlStore(source: string | MysqlConnectionOptions, options: MysqlOptions = {}): Store {
   checkOptions(options, OPTIONS, "mysqlStore");
   const { name, connection, ours } = typeof source === "string" ? fromUrl(source) : fromOptions(source);
-  const { prefix, connections = 10 } = { ...ours, ...options };
+  const { prefix = ours?.prefix, connections = ours?.connections ?? 10 } = options;
   const names = new Names(prefix);
   checkInteger(connections, "connections", 1);
   return {
@@ -66,7 +66,7 @@ export function mysqlStore(source: string | MysqlConnectionOptions, options: Mys
       const own = pool(OWN_CONNECTIONS, OWN_OPTIONS, [
         "set session transaction isolation level read committed",
         `set session autocommit = 1, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates = 0,
-          lock_wait_timeout = ${Math.ceil(timeout / 2000)}`,
+          max_sort_length = 1024, lock_wait_timeout = ${Math.ceil(timeout / 2000)}`,
       ]);
       try {
         const { database, ...server } = await own.use(async (one) =>

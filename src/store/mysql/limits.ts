@@ -9,6 +9,9 @@ import { onShelf } from "./shelves.js";
 import { idList, literal, tuple } from "./sql.js";
 import type { Step } from "./step.js";
 
+/** MariaDB would group by `tenant` in a table on disk. The session's `max_sort_length` covers a whole name. */
+const BY_SORTING = "sql_big_result";
+
 function selectSpent({ spending }: Names, queue: string, tenant: string, per: number, now: number | string): string {
   return `select coalesce(sum(cost), 0) as cost, min(spent_at) as since from ${spending} force index (primary)
     where queue = ${literal(queue)} and tenant = ${literal(tenant)} and expires_at > ${now} and spent_at > ${now} - ${per}`;
@@ -41,7 +44,7 @@ export class Allowances {
   async ofLanes(limits: [lane: string, ParsedLimit][]): Promise<Allowance[]> {
     if (!this.#runningByTenant && limits.some(([, { concurrency }]) => concurrency)) {
       const from = runningIn(this.#step.names, this.#queue);
-      const rows = await this.#step.one(`select tenant, count(*) as count ${from} group by tenant`);
+      const rows = await this.#step.one(`select ${BY_SORTING} tenant, count(*) as count ${from} group by tenant`);
       this.#runningByTenant = new Map(rows.map((row) => [row.tenant, row.count]));
     }
     return this.#read(limits, (lane) => this.#runningByTenant?.get(lane));
@@ -78,7 +81,7 @@ export class Allowances {
 
 /** What the jobs that still run under `claim` have spent. */
 export function selectOwed(names: Names, ids: string[], claim: number): string {
-  return `select queue, tenant, sum(coalesce(cost, 1)) as cost from ${names.jobBy("primary")}
+  return `select ${BY_SORTING} queue, tenant, sum(coalesce(cost, 1)) as cost from ${names.jobBy("primary")}
     where id in ${idList(ids)} and claim = ${claim} and state = ${STATE.running} group by queue, tenant`;
 }
 
