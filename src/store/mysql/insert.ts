@@ -3,7 +3,7 @@ import { differOnlyInPayload, toChunks } from "../batches.js";
 import { AWAITING, IN_LINE, STATE } from "../layout.js";
 import { finishedError } from "../sql-transaction.js";
 import type { NewJob } from "../store.js";
-import { literal } from "./sql.js";
+import { idsIn, literal } from "./sql.js";
 import type { Step } from "./step.js";
 
 const COLUMNS = `queue, state, position, priority, created_at, run_at, expires_at, tenant, order_key, cost, line, headers,
@@ -45,7 +45,7 @@ async function idsOfBatch(step: Step, inserts: string[], batch: number, count: n
     `select cast(id as char) as job_id from ${step.names.jobBy("primary")} where batch = ${batch} order by id desc limit ${count}`,
   );
   if (rows.length < count) throw finishedError();
-  return rows.map((row) => String(row.job_id)).reverse();
+  return idsIn(rows, "job_id").reverse();
 }
 
 function valuesOf(job: NewJob, now: string): string {

@@ -7,7 +7,7 @@ import type { KeyStatus, OrderKey } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";
 import { endOfQueue, inQueue } from "./shelves.js";
-import { deleteById, idList, literal, SKIP_LOCKED, tuple } from "./sql.js";
+import { deleteById, idList, idsIn, literal, SKIP_LOCKED, tuple } from "./sql.js";
 import type { Step } from "./step.js";
 import { walk } from "./walk.js";
 
@@ -54,7 +54,7 @@ export async function admitNoted(step: Step, queue: string): Promise<boolean> {
     `select id, order_key from ${keyNote} where queue = ${literal(queue)} order by id limit ${NOTES_AT_ONCE}`,
   );
   const locked = new Set(await admitHeads(step, queue, [...new Set(notes.map((note) => note.order_key as string))]));
-  const done = notes.filter((note) => !locked.has(note.order_key as string)).map((note) => String(note.id));
+  const done = idsIn(notes.filter((note) => !locked.has(note.order_key as string)));
   if (done.length === 0) return false;
   step.defer(deleteById(keyNote, done));
   return notes.length === NOTES_AT_ONCE;
@@ -75,7 +75,7 @@ async function admitHeads(step: Step, queue: string, keys: string[]): Promise<st
     `select id, run_at - ${db.now()} as delay from ${names.jobBy("primary")}
     where id in ${idList(heads.keys())} and ${isFree} ${SKIP_LOCKED}`,
   );
-  const ids = idList(locked.map((row) => String(row.id)));
+  const ids = idList(idsIn(locked));
   step.defer(`update ${names.jobBy("primary")} set line = ${AHEAD}, ${unblocked(db.now())} where id in ${ids}`);
   for (const { id, delay } of locked) {
     step.hints.add(...hintFor(queue, Number(delay)));
@@ -93,7 +93,7 @@ async function makeWay(step: Step, queue: string, keys: string[]): Promise<void>
   );
   step.defer(
     `update ${names.jobBy("primary")} set line = ${IN_LINE}, state = ${STATE.blocked}, position = 0
-    where id in ${idList(waiting.map((row) => String(row.id)))}`,
+    where id in ${idList(idsIn(waiting))}`,
   );
 }
 

@@ -2,9 +2,9 @@ import type { JobState } from "../../model/job.js";
 import { IN_LINE, STATE } from "../layout.js";
 import { type Change, PARENT_FAILED, type Terms } from "../store.js";
 import { admit } from "./keys.js";
-import { deleteJobs, idsIn, linkAgain, noteEnds } from "./parents.js";
+import { deleteJobs, linkAgain, noteEnds } from "./parents.js";
 import { BLOCKING } from "./shelves.js";
-import { assignments, idList, rowsById } from "./sql.js";
+import { assignments, idList, idsIn, rowsById } from "./sql.js";
 import type { Step } from "./step.js";
 
 export async function modify(

@@ -37,7 +37,7 @@ export class Names {
   }
 
   /** A queue's table swings between empty and huge, so its statistics mislead and each statement names its index. */
-  jobBy(index: "primary" | "job_order" | "job_lane" | "job_expiry" | "job_key", alias = "job"): string {
-    return `${this.job} ${alias} force index (${index})`;
+  jobBy(index: "primary" | "job_order" | "job_lane" | "job_expiry" | "job_key"): string {
+    return `${this.job} job force index (${index})`;
   }
 }

@@ -8,12 +8,10 @@ import { isSqlId } from "../sql-rows.js";
 import type { NewJob, ParentCount, StoredParent } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";
-import { deleteById, idList } from "./sql.js";
+import { deleteById, idList, idsIn } from "./sql.js";
 import type { Step } from "./step.js";
 
 const EDGES_AT_ONCE = 10_000;
-
-export const idsIn = (rows: Row[], column = "id"): string[] => rows.map((row) => String(row[column]));
 
 /** Gives `dependency` the columns of each parent, wherever they are. */
 export function withParents({ dependency, job, remains }: Names): string {

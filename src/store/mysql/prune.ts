@@ -3,10 +3,10 @@ import { INNER } from "../batches.js";
 import { DEDUP_RECHECK, STATE } from "../layout.js";
 import type { PruneRule } from "../store.js";
 import { isPlace } from "./dedup.js";
-import { deleteJobs, idsIn } from "./parents.js";
+import { deleteJobs } from "./parents.js";
 import { lockRanges, type Range } from "./ranges.js";
 import { onShelf } from "./shelves.js";
-import { idList, literal, SKIP_LOCKED } from "./sql.js";
+import { idList, idsIn, literal, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
 
 export async function prune(step: Step, rules: PruneRule[], limit: number): Promise<number> {

@@ -1,5 +1,4 @@
-import { idsIn } from "./parents.js";
-import { idList, SKIP_LOCKED } from "./sql.js";
+import { idList, idsIn, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
 
 /** The jobs in one range of an index, in the order of `column`. */

@@ -3,9 +3,8 @@ import { compareIds, STATE } from "../layout.js";
 import { jobColumns, toDepth, toStats, toStoredJob } from "../sql-rows.js";
 import type { Depth, Detail, IdsRequest, ListRequest, StoredJob, Stretch } from "../store.js";
 import type { Database } from "./database.js";
-import { idsIn } from "./parents.js";
 import { BLOCKING, onShelf, shelvesOf, TENANTED } from "./shelves.js";
-import { idList, literal } from "./sql.js";
+import { idList, idsIn, literal } from "./sql.js";
 import { walk } from "./walk.js";
 
 function columns(detail: Detail): string {

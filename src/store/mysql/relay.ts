@@ -3,8 +3,8 @@ import { AHEAD, IN_LINE, NEVER, STATE } from "../layout.js";
 import { endColumns, pastColumns, toTies } from "../sql-relay.js";
 import type { NewJob, Ties } from "../store.js";
 import type { Database } from "./database.js";
-import { idsIn, noteEnds } from "./parents.js";
-import { assignments, idList, literal, SKIP_LOCKED } from "./sql.js";
+import { noteEnds } from "./parents.js";
+import { assignments, idList, idsIn, literal, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
 
 export async function hold(step: Step, ids: string[], holder: string): Promise<string[]> {

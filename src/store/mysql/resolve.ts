@@ -5,8 +5,8 @@ import { AWAITS_PARENTS } from "../sql-parents.js";
 import { PARENT_FAILED } from "../store.js";
 import type { Database } from "./database.js";
 import { admit, lockQueue, unblocked } from "./keys.js";
-import { idsIn, noteJobs, PARENT_STATE, selectParentsAmong, setWatched, withParents } from "./parents.js";
-import { deleteById, idList, rowsById, SKIP_LOCKED } from "./sql.js";
+import { noteJobs, PARENT_STATE, selectParentsAmong, setWatched, withParents } from "./parents.js";
+import { deleteById, idList, idsIn, rowsById, SKIP_LOCKED } from "./sql.js";
 import type { Step } from "./step.js";
 
 /** No queue has this name. */

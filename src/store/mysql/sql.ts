@@ -1,5 +1,6 @@
 // Values go into statements as numbers and hex, never as parameters or quoted text. So a statement means the same under
 // every driver, ORM, character set and sql_mode.
+import type { Row } from "../../model/job.js";
 import { compareIds } from "../layout.js";
 import { isSqlId } from "../sql-rows.js";
 
@@ -17,6 +18,8 @@ export function literal(value: Value): string {
 export function tuple(...values: Value[]): string {
   return `(${values.map(literal)})`;
 }
+
+export const idsIn = (rows: Row[], column = "id"): string[] => rows.map((row) => String(row[column]));
 
 /** For `in`. Text that is no id is left out. */
 export function idList(ids: Iterable<string>): string {

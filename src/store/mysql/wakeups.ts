@@ -1,6 +1,6 @@
 // MySQL cannot notify. So each hint has a row that its senders overwrite, and listeners read those of the last seconds.
 import { randomInt } from "node:crypto";
-import { nextTurn, retryDelay } from "../../async/timers.js";
+import { nextTurn, retryDelay, sleep } from "../../async/timers.js";
 import { messageOf } from "../../model/errors.js";
 import { HintSet } from "../hints.js";
 import type { Hint, WakeupState } from "../store.js";
@@ -54,7 +54,7 @@ export class Wakeups {
     const { wakeup } = this.#db.names;
     while (this.#unsent.size > 0) {
       const wait = this.#sentAt + SEND_EVERY - performance.now();
-      await (wait > 0 ? new Promise((resolve) => setTimeout(resolve, wait)) : nextTurn());
+      await (wait > 0 ? sleep(wait) : nextTurn());
       this.#sentAt = performance.now();
       const token = randomInt(2 ** 47);
       const hints = this.#unsent
