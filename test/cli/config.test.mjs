@@ -2,6 +2,7 @@
 import { randomBytes } from "node:crypto";
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { connectWithConfig } from "aftercommit/config";
 import { vi } from "vitest";
 import { CONNECT_OPTIONS } from "../../dist/client/connect.js";
@@ -129,6 +130,8 @@ schedules:
   const client = await connectWithConfig(options);
   expect(await client.schedules.list()).toEqual([]);
   await client.close();
+  const file = pathToFileURL(options.file);
+  expect(await errorOf(connectWithConfig({ file }))).toMatchObject({ code: "INVALID_OPTION", field: "file" });
 });
 
 test("a default can refer to variables, and a blank key in a profile changes nothing", async ({ cli, folder }) => {
@@ -261,4 +264,28 @@ test("subscriptions and parents can be worked from the command line", async ({ c
     );
   expect([(await only("next")).done, (await only("*")).done]).toEqual([0, 2]);
   expect(await cli.json("subscriptions", "remove", "order.*", "big")).toEqual({ removed: true });
+});
+
+test.concurrent.for([["serve", "--port", "0"], ["generate"], ["publish", "t", "1"]])(
+  "%s names the line of a bad subscription, and stores nothing",
+  async (args, { cli, client, expect }) => {
+    cli.write("aftercommit.config.yaml", 'queues: { q: { fair: true } }\nsubscriptions: [{ topic: t, queue: "q*" }]');
+    expect((await cli(...args)).stderr).toContain("line 2: In subscriptions[0]: queue must be");
+    expect(await client.queues.list()).toEqual([]);
+  },
+);
+
+test("an error that no setting leads to names no flag", async ({ cli }) => {
+  cli.write("aftercommit.config.yaml", "queues: { q: {} }\ndiscovery: { custom: { vendor: [] } }");
+  const { stderr } = await cli("generate", "--ord");
+  expect(stderr).toContain('error: The configuration: discovery.custom has no option "vendor"');
+});
+
+test("a namespace's path starts at the working folder for a flag, and else at the file", async ({ cli, folder }) => {
+  mkdirSync(join(folder, "sub"));
+  const file = cli.write("sub/c.yaml", "server: { namespaces: { a: 'sqlite:a.db', b: 'sqlite:replaced.db' } }");
+  const running = cli("serve", "--port", "0", "--config", file, "--namespace", "b=sqlite:b.db");
+  await expect.poll(() => running.output.stdout || running.output.stderr).toContain("Serving on");
+  const paths = ["sub/a.db", "b.db", "sub/b.db", "sub/replaced.db"];
+  expect(paths.filter((path) => existsSync(join(folder, path)))).toEqual(["sub/a.db", "b.db"]);
 });

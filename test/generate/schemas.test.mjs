@@ -128,7 +128,7 @@ test("schema files become a bundle, types and a page, and --check tells when tho
   );
   expect(await cli("generate", "--check")).toMatchObject({
     status: 1,
-    stdout: expect.stringContaining("removed docs/order.md"),
+    stdout: expect.stringContaining("would remove docs/order.md"),
   });
   await cli.json("generate");
   expect(readdirSync(join(folder, "out/docs"))).toEqual(["mine.md", "sale.md"]);
@@ -335,4 +335,11 @@ test("types accept what their schemas do, through conditions, maps and bases", a
     return `${use(right)}\n// @ts-expect-error\n${use(wrong)}`;
   });
   expect(typeErrors(folder, cli.write("use.ts", uses.join("\n")))).toBe("");
+});
+
+test("a long name is cut between characters, so that --check finds its files", async ({ cli }) => {
+  const queues = { [`a${"𠮷".repeat(40)}`]: { schema: { type: "string" } } };
+  cli.write("aftercommit.config.json", JSON.stringify({ queues }));
+  await cli.json("generate");
+  expect(await cli("generate", "--check")).toMatchObject({ status: 0 });
 });

@@ -2,11 +2,13 @@ import { readFileSync } from "node:fs";
 import { resolve } from "node:path";
 import type { Command } from "commander";
 import type { Client } from "../../client/client.js";
-import { connect } from "../../client/connect.js";
+import { checkSubscriptions } from "../../config/contracts.js";
 import type { Project } from "../../config/project.js";
+import type { ServerConfig } from "../../config/types.js";
 import { AftercommitError, messageOf } from "../../model/errors.js";
-import { type Duration, parseDuration } from "../../model/time.js";
+import type { Duration } from "../../model/time.js";
 import type { ServeOptions } from "../../server/serve.js";
+import type { Store } from "../../store/store.js";
 import { commaList, duration, integer, maxPayloadOption, misuse, pairsOption } from "../flags.js";
 import { notice, print } from "../output.js";
 import { type GlobalOptions, loadProject } from "../session.js";
@@ -63,25 +65,28 @@ export function addServe(program: Command): void {
   command.action(async () => {
     const options = command.optsWithGlobals<Options>();
     const project = await loadProject(options, { grace: options.grace });
-    const grace = await project.at([], () => parseDuration(project.config.grace ?? "10s", "grace"));
+    const grace = await project.grace();
     const { serve } = await import("../../server/serve.js");
     const settings = await settingsOf(project, options);
+    await checkSubscriptions(project);
     const opened: Client[] = [];
-    const open = async (store: Parameters<typeof connect>[0]): Promise<Client> => {
-      opened.push(await connect(store, await project.connectOptions()));
+    const open = async (store?: string | Store): Promise<Client> => {
+      opened.push(await project.connect(store));
       return opened.at(-1)!;
     };
     try {
-      const client = await open(await project.store());
+      const client = await open();
       const namespaces: Record<string, Client> = {};
-      for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...options.namespace }))
-        namespaces[name] = await open(await project.storeNamed(name, store));
+      const flagged = options.namespace ?? {};
+      // A flag's path starts at the working folder, and the file's at its own.
+      for (const [name, store] of Object.entries({ ...project.config.server?.namespaces, ...flagged }))
+        namespaces[name] = await open(Object.hasOwn(flagged, name) ? store : await project.storeNamed(name, store));
       // Requests are checked against what is stored, so the project's contracts are stored first.
       for (const one of opened)
         for (const definition of settings.discovery?.contracts ?? []) await one.declare(definition);
       // Without its subscriptions, what is published here would be dropped.
-      for (const [at, { topic, queue, ...terms }] of (project.config.subscriptions ?? []).entries())
-        await project.at(["subscriptions", at], () => client.subscribe(topic, queue, terms));
+      for (const { topic, queue, ...terms } of project.config.subscriptions ?? [])
+        await client.subscribe(topic, queue, terms);
       const signal = new Promise((stop) => process.on("SIGINT", stop).on("SIGTERM", stop));
       const { close, ...urls } = await serve(client, { ...settings, namespaces });
       const lines = Object.entries(LABELS).flatMap(([key, label]) => {
@@ -145,7 +150,7 @@ async function routesOf(project: Project, { namespace }: Options): Promise<Serve
 }
 
 function awsOf(
-  configured: ServeOptions["aws"],
+  configured: ServerConfig["aws"],
   { awsPort, awsAnyKey, awsUrl, webhookHosts }: Options,
 ): ServeOptions["aws"] {
   const port = awsPort ?? configured?.port;
