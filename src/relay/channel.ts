@@ -13,8 +13,11 @@ const PAGE = 1000;
 const DAY = 86_400_000;
 const FULL_PAGE = 100;
 const BATCH_BYTES = 16 * 1024 * 1024;
-/** A job that waits was never held. After a restored backup, a recorded id could name one. */
+/** A job that waits was never held, or is from a restored backup. */
 const DELIVERED: JobState[] = ["running", "done", "dead", "cancelled"];
+
+/** A source that is restored from a backup gives its ids out again, so an id alone could name another job. */
+type Sent = [id: string, createdAt: number];
 
 export interface Round {
   moved: number;
@@ -68,13 +71,15 @@ export class Channel {
     const ordered = batch.ordered();
     const members = await this.#readInFull(ordered);
     const ids = members.map(({ job }) => job.id);
-    if (ids.length > 0 && !(await this.#write(members, version))) return { moved: 0, more: true, obstacle: undefined };
+    const sent = JSON.stringify(members.map(({ job }): Sent => [job.id, job.createdAt]));
+    if (ids.length > 0 && !(await this.#write(members, sent, version)))
+      return { moved: 0, more: true, obstacle: undefined };
 
     const isCut = members.length < ordered.length;
     const moved = new Set(ids);
     for (const [name, page] of isCut ? [] : fullPages)
       this.#cursors.set(name, page.findLast(({ id }) => !moved.has(id)) ?? this.#cursors.get(name));
-    if (ids.length > 0) await this.#clear();
+    if (ids.length > 0) await this.#clear(sent);
     if (members.some(({ job }) => job.orderKey !== null)) await this.#reviewKeys(queue);
     return { moved: ids.length, more: isCut || fullPages.size > 0, obstacle: batch.obstacle };
   }
@@ -85,16 +90,23 @@ export class Channel {
     while ((await this.source.prune([], PAGE)) >= PAGE);
   }
 
-  /** Deletes the last batch from the source, and gives the version of its record. */
-  async #clear(): Promise<number> {
+  /** Deletes the last batch from the source, and gives the version of its record. `justSent` needs no check. */
+  async #clear(justSent?: string): Promise<number> {
     const [record] = await this.target.readRecords("relay", this.#receipt);
     if (!record) return 0;
     if (record.version === this.#clearedVersion) return record.version;
     // Children go first, so that no parent's deletion fails one.
-    const ids = (JSON.parse(record.value) as string[]).reverse();
-    for (const some of chunksOf(ids, PAGE)) await this.source.modify("delete", some, DELIVERED);
+    for (const some of chunksOf((JSON.parse(record.value) as Sent[]).reverse(), PAGE)) {
+      const ids = record.value === justSent ? some.map(([id]) => id) : await this.#stillThere(new Map(some));
+      await this.source.modify("delete", ids, DELIVERED);
+    }
     this.#clearedVersion = record.version;
     return record.version;
+  }
+
+  async #stillThere(sent: Map<string, number>): Promise<string[]> {
+    const found = await this.source.find([...sent.keys()], "brief");
+    return found.filter(({ id, createdAt }) => sent.get(id) === createdAt).map(({ id }) => id);
   }
 
   async #list(queue: string): Promise<{ jobs: StoredJob[]; fullPages: Map<string, StoredJob[]> }> {
@@ -141,14 +153,8 @@ export class Channel {
     let bytes = 0;
     for (const some of chunksOf(members, FULL_PAGE)) {
       if (mayStop && bytes > BATCH_BYTES) break;
-      const found = new Map(
-        (
-          await this.source.find(
-            some.map(({ job }) => job.id),
-            "full",
-          )
-        ).map((job) => [job.id, job]),
-      );
+      const ids = some.map(({ job }) => job.id);
+      const found = new Map((await this.source.find(ids, "full")).map((job) => [job.id, job]));
       for (const member of some) {
         const job = found.get(member.job.id);
         if (!job || !(isFinal(job.state) ? this.#scope.takesFinished : job.worker === this.#holder)) continue;
@@ -159,10 +165,9 @@ export class Channel {
     return read;
   }
 
-  async #write(members: Member[], version: number): Promise<boolean> {
+  async #write(members: Member[], value: string, version: number): Promise<boolean> {
     const jobs = toNewJobs(members, { now: await this.source.now(), isMove: this.#scope.takesFinished });
     for (const job of jobs) job.queue = this.#scope.rename?.(job.queue) ?? job.queue;
-    const value = JSON.stringify(members.map(({ job }) => job.id));
     if (!(await this.target.writeRecord({ kind: "relay", name: this.#receipt, value, version, jobs }))) return false;
     const standIns = jobs.filter(isStandIn);
     if (standIns.length > 0) await this.#pruneStandIns(standIns);

@@ -62,32 +62,10 @@ function dedupOf({ job, dedup }: Member, wasTried: boolean, { now, isMove }: Cro
 }
 
 function pastOf(job: StoredJob): Past {
-  const {
-    state,
-    attempts,
-    crashes,
-    errors,
-    progress,
-    steps,
-    result,
-    createdAt,
-    runAt,
-    startedAt,
-    finishedAt,
-    blocksKey,
-  } = job;
-  const times = { createdAt, runAt, startedAt, finishedAt };
-  return {
-    state: isFinal(state) ? state : null,
-    attempts,
-    crashes,
-    errors,
-    progress,
-    steps,
-    result,
-    blocksKey,
-    ...times,
-  };
+  const { attempts, crashes, errors, progress, steps, result, blocksKey } = job;
+  const times = { createdAt: job.createdAt, runAt: job.runAt, startedAt: job.startedAt, finishedAt: job.finishedAt };
+  const state = isFinal(job.state) ? job.state : null;
+  return { state, attempts, crashes, errors, progress, steps, result, blocksKey, ...times };
 }
 
 export function isStandIn({ past }: NewJob): boolean {

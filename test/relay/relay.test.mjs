@@ -183,3 +183,23 @@ test("bad options are refused by name", async ({ newStore }) => {
   }
   for (const end of ["from", "to"]) expect((await errorOf(start({ [end]: 7 }))).field).toBe(end);
 });
+
+test("after its source is restored, a new job with the id of a relayed one is left alone", async ({ newStore }) => {
+  const { source, producer, consumer, start } = await open(newStore, "sqlite", "sqlite");
+  const relayed = await producer.enqueue("mail", "before the restore");
+  const first = await start({ queues: ["mail"] });
+  await untilStats(consumer, "mail", { ready: 1 });
+  await first.stop();
+
+  // A restore sets the counter of ids back.
+  await (await source.driver()).query("delete from sqlite_sequence");
+  source.advance(1000);
+  const local = await producer.enqueue("local", "never relayed");
+  expect(local.id).toBe(relayed.id);
+  const [delivery] = await producer.receive("local");
+  await producer.enqueue("mail", "after the restore");
+  await start({ queues: ["mail"] });
+  await untilStats(consumer, "mail", { ready: 2 });
+  await delivery.ack();
+  expect(await producer.jobs.get(local.id)).toMatchObject({ state: "done", payload: "never relayed" });
+});
