@@ -4,7 +4,7 @@ import type { Engine } from "../engine/engine.js";
 import { AftercommitError, DedupKeyBusy } from "../model/errors.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
 import { formatDuration } from "../model/time.js";
-import { toChunks, weigh } from "../store/batches.js";
+import { groupBy, toChunks, weigh } from "../store/batches.js";
 import type { NewJob, Partitions } from "../store/store.js";
 
 /** Writes one call's jobs, all or none: in a statement that calls share, or in a transaction. */
@@ -24,7 +24,7 @@ export class JobWriter {
   write(jobs: NewJob[], tx: TransactionLike | undefined): Promise<EnqueueResult[]> {
     const { backend, transactions, pending } = this.#engine;
     if (tx !== undefined && backend.singleWriter) return backend.enqueue(jobs, tx);
-    const chunks = toChunks(jobs, weigh);
+    const chunks = jobs.length === 1 ? [jobs] : toChunks(jobs, weigh);
     if (tx !== undefined) return this.#writeChunks(chunks, tx);
     if (chunks.length > 1 && !backend.hasTransactions) return pending.add(backend.enqueue(jobs));
     if (chunks.length > 1) return transactions.run((own) => this.#writeChunks(chunks, own));
@@ -40,8 +40,7 @@ export class JobWriter {
   /** If an open transaction holds a dedup key, the calls that have one get no result, and hold up no other. */
   async #writeTogether(calls: NewJob[][]): Promise<(EnqueueResult[] | undefined)[]> {
     try {
-      const jobs = calls.length === 1 ? calls[0]! : calls.flat();
-      const results = jobs.length === 0 ? [] : await this.#engine.backend.enqueue(jobs);
+      const results = await this.#writeByQueue(calls.length === 1 ? calls[0]! : ([] as NewJob[]).concat(...calls));
       let next = 0;
       return calls.map((call) => call.map(() => results[next++]!));
     } catch (error) {
@@ -49,6 +48,20 @@ export class JobWriter {
       const others = await this.#writeTogether(calls.filter((jobs) => !hasDedup(jobs)));
       return calls.map((jobs) => (hasDedup(jobs) ? undefined : others.shift()));
     }
+  }
+
+  /** Each queue's jobs go together, as one run costs far less than many. Parents are named by their places. */
+  async #writeByQueue(jobs: NewJob[]): Promise<EnqueueResult[]> {
+    const { backend } = this.#engine;
+    if (jobs.length === 0) return [];
+    if (jobs.every(({ queue }) => queue === jobs[0]!.queue) || jobs.some((job) => job.parents))
+      return backend.enqueue(jobs);
+    const places = [...groupBy(jobs.keys(), (at) => jobs[at]!.queue).values()].flat();
+    const results = new Array<EnqueueResult>(jobs.length);
+    (await backend.enqueue(places.map((at) => jobs[at]!))).forEach((result, at) => {
+      results[places[at]!] = result;
+    });
+    return results;
   }
 
   async #writeWhenFree(jobs: NewJob[]): Promise<EnqueueResult[]> {

@@ -159,8 +159,8 @@ export class Receiver {
 
   async #toDelivery(held: Held, lease: number): Promise<Delivery> {
     const receipts = this.#receipts;
-    return {
-      ...fieldsOf(held),
+    // Adding fields to a spread copy takes several times as long.
+    return Object.assign(fieldsOf(held), {
       payload: await readPayload(held),
       priority: held.job.priority,
       jsonText: spellingIn(held.queue.values.open(held.job.payload)),
@@ -169,6 +169,6 @@ export class Receiver {
       nack: (options = {}) => receipts.nack(held, options),
       release: (options = {}) => receipts.release(held, options),
       extend: (longer = lease) => receipts.extend(held.job, longer),
-    };
+    } satisfies Partial<Delivery>);
   }
 }

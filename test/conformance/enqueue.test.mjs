@@ -155,3 +155,11 @@ test("closing the client commits the enqueues that are in flight, and refuses la
   expect((await errorOf(client.enqueue("q", 1))).code).toBe("CLIENT_CLOSED");
   expect((await (await store.connect()).stats("q")).ready).toBe(50);
 });
+
+test("calls to several queues that share a write each get their own id, and keep their order", async ({ client }) => {
+  const queueOf = (n) => ["a", "b", "c"][n % 3];
+  const results = await Promise.all(range(30).map((n) => client.enqueue(queueOf(n), n)));
+  const jobs = await Promise.all(results.map(({ id }) => client.jobs.get(id)));
+  expect(jobs.map(({ queue, payload }) => [queue, payload])).toEqual(range(30).map((n) => [queueOf(n), n]));
+  expect(payloadsOf(await client.receive("b", { max: 30 }))).toEqual(range(10).map((n) => n * 3 + 1));
+});
