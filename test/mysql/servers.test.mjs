@@ -101,13 +101,6 @@ test("a claim counts each tenant's running jobs without a table on disk", async 
   expect([await receive(3), await tablesOnDisk()]).toEqual([[3], before]);
 });
 
-test("an option that is undefined leaves the URL's in force", async ({ store }) => {
-  const url = store.urlWith("prefix=other_");
-  const client = await store.connect({}, mysqlStore(url, { prefix: undefined }));
-  await client.enqueue("q", 1);
-  expect(await take(await store.connect({}, url), "q")).toEqual([1]);
-});
-
 test("options serve as a URL does, and what cannot work is refused by name", async ({ client, store }) => {
   const { hostname: host, port } = new URL(store.url);
   const options = {

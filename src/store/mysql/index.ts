@@ -27,6 +27,8 @@ export interface MysqlOptions {
   connections?: number;
 }
 
+const OWN_ARE_BUSY = "They are the queue's own, so look for locks or overload on the server.";
+const USERS_ARE_BUSY = 'Shorten your transactions, or raise "connections".';
 const OPTIONS = ["prefix", "connections"] as const;
 const OWN_CONNECTIONS = 4;
 
@@ -59,11 +61,11 @@ export function mysqlStore(source: string | MysqlConnectionOptions, options: Mys
     async open(settings): Promise<Backend> {
       const { default: mysql } = await importPeer("mysql2", () => import("mysql2"));
       const { timeout } = settings;
-      const pool = (size: number, more: ConnectionOptions, setUp: string[]): Pool => {
+      const pool = (size: number, advice: string, more: ConnectionOptions, setUp: string[]): Pool => {
         const create = () => mysql.createConnection({ ...connection, connectTimeout: 0, ...more });
-        return new Pool({ store: name, size, timeout, create, setUp });
+        return new Pool({ store: name, size, advice, timeout, create, setUp });
       };
-      const own = pool(OWN_CONNECTIONS, OWN_OPTIONS, [
+      const own = pool(OWN_CONNECTIONS, OWN_ARE_BUSY, OWN_OPTIONS, [
         "set session transaction isolation level read committed",
         `set session autocommit = 1, sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION', sql_safe_updates = 0,
           max_sort_length = 1024, lock_wait_timeout = ${Math.ceil(timeout / 2000)}`,
@@ -75,7 +77,7 @@ export function mysqlStore(source: string | MysqlConnectionOptions, options: Mys
         const db = new Database(name, new Names(prefix, database), settings, server, own);
         return new MysqlBackend(
           db,
-          pool(connections, { typeCast: connection.typeCast || true }, ["set session autocommit = 0"]),
+          pool(connections, USERS_ARE_BUSY, { typeCast: connection.typeCast || true }, ["set session autocommit = 0"]),
         );
       } catch (error) {
         own.close();

@@ -8,6 +8,8 @@ import { Connection } from "./connection.js";
 export interface PoolOptions {
   store: string;
   size: number;
+  /** What to do when none comes free. */
+  advice: string;
   timeout: number;
   create(): Driver;
   /** Sent first on each new connection. */
@@ -26,8 +28,8 @@ export class Pool {
   #isClosed = false;
 
   constructor(options: PoolOptions) {
-    const { store, size, timeout } = options;
-    const message = `None of the ${size} connections to ${store} came free in ${formatDuration(timeout)}. Nothing was written. Shorten your transactions, or raise "connections".`;
+    const { store, size, timeout, advice } = options;
+    const message = `None of the ${size} connections to ${store} came free in ${formatDuration(timeout)}. Nothing was written. ${advice}`;
     this.#options = options;
     this.#gate = new Gate(size, timeout, () => new AftercommitError("STORE_BUSY", message));
   }

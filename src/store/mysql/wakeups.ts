@@ -2,7 +2,7 @@
 import { randomInt } from "node:crypto";
 import { nextTurn, retryDelay, sleep } from "../../async/timers.js";
 import { messageOf } from "../../model/errors.js";
-import { HintSet } from "../hints.js";
+import { HintSet, wakeupsOff } from "../hints.js";
 import type { Hint, WakeupState } from "../store.js";
 import type { Database } from "./database.js";
 import { literal, SERVER_CLOCK } from "./sql.js";
@@ -92,8 +92,7 @@ export class Wakeups {
       again(READ_EVERY, 0);
     } catch (error) {
       if (this.#isStopped) return;
-      const message = `Wake-ups are off (${messageOf(error)}). Jobs are found by polling, up to a second later.`;
-      if (this.state === "on") this.#db.settings.logger.warn(message);
+      if (this.state === "on") this.#db.settings.logger.warn(wakeupsOff(messageOf(error)));
       this.state = "degraded";
       again(retryDelay(failures + 1, 100, 5000), failures + 1);
     }

@@ -24,9 +24,10 @@ const OPTIONS = ["schema", "prefix", "connections"] as const;
 /** A store on a URL, or on your own `pg.Pool`, which stays open when the client closes. */
 export function postgresStore(source: string | PostgresPool, options: PostgresOptions = {}): Store {
   checkOptions(options, OPTIONS, "postgresStore");
-  const given = { ...(typeof source === "string" ? optionsInUrl(source) : checkPool(source)), ...options };
-  const names = new Names(given.schema, given.prefix);
-  const size = checkInteger(given.connections ?? 10, "connections", 2);
+  const inUrl = typeof source === "string" ? optionsInUrl(source) : checkPool(source);
+  const { schema = inUrl.schema, prefix = inUrl.prefix, connections = inUrl.connections ?? 10 } = options;
+  const names = new Names(schema, prefix);
+  const size = checkInteger(connections, "connections", 2);
   // The query string may hold other secrets than the password.
   const name = typeof source === "string" ? redact(source).replace(/\?.*/s, "") : "PostgreSQL";
   return {

@@ -46,7 +46,7 @@ type Found = Partial<Omit<Source, "prefix">> & { options: RedisConnectionOptions
 export function toSource(given: unknown, ours: RedisOptions): Source {
   checkOptions(ours, OPTIONS, "redisStore");
   const found = typeof given === "string" ? fromUrl(given) : fromObject(given);
-  const { prefix = "aftercommit:", nodes = [] } = { ...found.ours, ...ours };
+  const { prefix = found.ours?.prefix ?? "aftercommit:", nodes = found.ours?.nodes ?? [] } = ours;
   if (typeof prefix !== "string" || !/^[\w:.-]{1,64}$/.test(prefix)) {
     throw invalidOption("prefix", 'up to 64 letters, digits, "_", ":", "." and "-"', prefix);
   }
