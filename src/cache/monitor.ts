@@ -1,9 +1,8 @@
+import { Cooldown } from "../async/cooldown.js";
 import { hasCode, messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
 import { checkChoice, checkFunction } from "../model/options.js";
 import { emptyTally, recordTime } from "./stats.js";
-
-const SAME_WARNING_EVERY = 30_000;
 
 export type Outcome = "hit" | "stale" | "miss" | "done" | "failed";
 
@@ -34,7 +33,7 @@ export class Monitor {
     after: new Set(),
     error: new Set(),
   };
-  #warnedAt = -Infinity;
+  readonly #warnings = new Cooldown();
 
   constructor(namespace: string, logger: Logger) {
     this.#namespace = namespace;
@@ -83,8 +82,7 @@ export class Monitor {
     if (hasCode(error, "CLIENT_CLOSED")) return;
     this.tally.errors++;
     this.#emit("error", { error });
-    if (performance.now() - this.#warnedAt < SAME_WARNING_EVERY) return;
-    this.#warnedAt = performance.now();
+    if (!this.#warnings.allows()) return;
     this.#logger.warn(`The cache ${this.#namespace} went on after a failure: ${messageOf(error)}`, { error });
   };
 

@@ -1,3 +1,4 @@
+import { Cooldown } from "../async/cooldown.js";
 import { Pending } from "../async/pending.js";
 import { hasCode, messageOf } from "../model/errors.js";
 import type { Hooks } from "../model/hooks.js";
@@ -11,8 +12,6 @@ import { Pulse } from "./pulse.js";
 import { Redactor } from "./redactor.js";
 import { Transactions } from "./transactions.js";
 import { Values } from "./values.js";
-
-const SAME_WARNING_EVERY = 30_000;
 
 export interface EngineSettings extends StoreSettings {
   maxPayloadBytes: number;
@@ -40,7 +39,7 @@ export class Context {
   readonly pending = new Pending();
   readonly pulse = new Pulse();
   readonly #clock: (() => number) | undefined;
-  readonly #warnedAt = new Map<string, number>();
+  readonly #warnings = new Cooldown();
   readonly #listeners = new Set<(hint: Hint) => void>();
   #clockOffset = Date.now() - performance.now();
 
@@ -79,9 +78,7 @@ export class Context {
   report(task: string, error: unknown): void {
     if (hasCode(error, "CLIENT_CLOSED")) return;
     this.events.emit("error", () => ({ error }));
-    const now = performance.now();
-    if (now - (this.#warnedAt.get(task) ?? -Infinity) < SAME_WARNING_EVERY) return;
-    this.#warnedAt.set(task, now);
+    if (!this.#warnings.allows(task)) return;
     this.logger.warn(`Could not ${task}: ${messageOf(error)}`, { error });
   }
 }

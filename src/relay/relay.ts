@@ -1,3 +1,4 @@
+import { Cooldown } from "../async/cooldown.js";
 import { Loop } from "../async/loop.js";
 import { keepProcessAlive, retryDelay } from "../async/timers.js";
 import type { Client } from "../client/client.js";
@@ -16,7 +17,6 @@ export interface RelayOptions extends Ends {
 }
 
 const TIDY_EVERY = 10_000;
-const WARN_EVERY = 60_000;
 
 /** Moves each job that is committed in `from` to `to`, once, until it is stopped. It outlasts outages of both. */
 export async function relay(options: RelayOptions): Promise<Relay> {
@@ -47,7 +47,7 @@ export class Relay {
   readonly #ends: OpenEnds;
   readonly #loop = new Loop(() => this.#run());
   readonly #release = keepProcessAlive();
-  readonly #warnedAt = new Map<string, number>();
+  readonly #warnings = new Cooldown();
   #moved = 0;
   #failures = 0;
   #tidiedAt = -Infinity;
@@ -107,8 +107,7 @@ export class Relay {
   }
 
   #warn(subject: string, message: string): void {
-    if (performance.now() < (this.#warnedAt.get(subject) ?? -Infinity) + WARN_EVERY) return;
-    this.#warnedAt.set(subject, performance.now());
+    if (!this.#warnings.allows(subject)) return;
     this.#ends.logger.warn(message);
   }
 }

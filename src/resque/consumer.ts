@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import { Cooldown } from "../async/cooldown.js";
 import { Loop } from "../async/loop.js";
 import { atMost, retryDelay, sleep } from "../async/timers.js";
 import { AftercommitError, messageOf } from "../model/errors.js";
@@ -16,7 +17,6 @@ export const POLL_EVERY = 100;
 export const NOT_A_JOB = "This entry is not a JSON object with a class and a list of args.";
 const TIDY_EVERY = 1000;
 const BEAT_AT_LEAST_EVERY = 10_000;
-const WARN_EVERY = 60_000;
 const LEAVE_WITHIN = 2000;
 
 export interface ConsumerSettings {
@@ -41,7 +41,7 @@ export class Consumer {
   #claims = 0;
   /** The latest claim whose answer came. */
   #answered = 0;
-  #warnedAt = -Infinity;
+  readonly #warnings = new Cooldown();
   #hasLeft = false;
 
   constructor(link: Link, settings: ConsumerSettings) {
@@ -86,8 +86,7 @@ export class Consumer {
   }
 
   warn(error: unknown): void {
-    if (performance.now() < this.#warnedAt + WARN_EVERY) return;
-    this.#warnedAt = performance.now();
+    if (!this.#warnings.allows()) return;
     const { logger, queues } = this.#settings;
     logger.warn(`The Resque consumer of ${queues.join(", ")} is held up: ${messageOf(error)}`);
   }

@@ -1,10 +1,9 @@
 import { setMaxListeners } from "node:events";
 import { setTimeout as sleep } from "node:timers/promises";
+import { Cooldown } from "../async/cooldown.js";
 import { retryDelay } from "../async/timers.js";
 import { messageOf } from "../model/errors.js";
 import type { Logger } from "../model/logger.js";
-
-const WARN_EVERY = 60_000;
 
 /** Repeats a route's work for as long as something is down, and knows what holds it up. */
 export class Persistence {
@@ -13,7 +12,7 @@ export class Persistence {
   readonly #stopping = new AbortController();
   /** By the work that is being repeated. */
   readonly #problems = new Map<object, string>();
-  #warnedAt = -Infinity;
+  readonly #warnings = new Cooldown();
 
   constructor(route: string, logger: Logger) {
     this.#route = route;
@@ -52,8 +51,7 @@ export class Persistence {
 
   #note(work: object, problem: string): void {
     this.#problems.set(work, problem);
-    if (performance.now() < this.#warnedAt + WARN_EVERY) return;
-    this.#warnedAt = performance.now();
+    if (!this.#warnings.allows()) return;
     this.#logger.warn(`The route ${this.#route} is held up, and keeps trying. ${problem}`);
   }
 }

@@ -1,4 +1,4 @@
-import { AftercommitError } from "../model/errors.js";
+import { naming } from "../client/producer.js";
 import { invalidOption, isPlainObject } from "../model/options.js";
 import { type Definition, toDefinition } from "../routing/definition.js";
 import type { RouteOptions } from "../routing/options.js";
@@ -14,13 +14,9 @@ export async function startRouters(
 ): Promise<void> {
   if (!isPlainObject(routes)) throw invalidOption("routes", "an object of routes by name", routes);
   const others = sites.slice(1).map(({ name }) => name);
-  const declared = Object.entries(routes).map(([name, options]): Definition => {
-    try {
-      return toDefinition(name, options, others);
-    } catch (error) {
-      const { code, message, field } = error as AftercommitError;
-      throw new AftercommitError(code, `The route ${name}: ${message}`, { field: `routes.${name}.${field}` });
-    }
+  const declared = Object.entries(routes).map(([name, options]) => {
+    const check = (): Definition => toDefinition(name, options, others);
+    return naming(() => `routes.${name}`, check) as Definition;
   });
   for (const [at, site] of sites.entries()) {
     const router = new Router(site, sites, at === 0 ? declared : []);

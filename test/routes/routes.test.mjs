@@ -137,7 +137,9 @@ test("a route with functions runs only where they are, and no code or new host c
     expect(body, words).toMatchObject({ status, detail: expect.stringContaining(words) });
   }
   expect((await api.get("/api/routes")).routes).toHaveLength(2);
-  expect((await errorOf(serve(client, { port: 0, routes: { r: { form: "a" } } }))).message).toMatch(/route r.*"from"/);
+  expect((await errorOf(serve(client, { port: 0, routes: { r: { form: "a" } } }))).message).toMatch(
+    /routes\.r: .*"from"/,
+  );
 });
 
 test("copies keep sensitive fields hidden, a veto holds nothing up, and a renamed route takes over", async ({
