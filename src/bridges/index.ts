@@ -9,8 +9,16 @@ import { badUrl } from "./urls.js";
 
 const KINDS = new Map<string, BridgeKind>(
   Object.entries({
-    ...{ nats, natss: nats, resque, resques: resque },
-    ...{ sqs, "sqs+http": sqs, sns, "sns+http": sns, eventbridge, "eventbridge+http": eventbridge },
+    nats,
+    natss: nats,
+    resque,
+    resques: resque,
+    sqs,
+    "sqs+http": sqs,
+    sns,
+    "sns+http": sns,
+    eventbridge,
+    "eventbridge+http": eventbridge,
   }),
 );
 

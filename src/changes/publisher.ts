@@ -131,8 +131,14 @@ export class Publisher {
     const valuesAt = (side: 1 | 2): Record<string, unknown> =>
       Object.fromEntries(changed.map((change) => [change[0], toJsonValue(change[side])]));
     const payload: ChangeMessage = {
-      ...{ id, table, key: keyOf(note, toJsonValue), operation, columns: changed.map(([column]) => column) },
-      ...{ from: valuesAt(1), to: valuesAt(2), at: new Date(note.at).toISOString() },
+      id,
+      table,
+      key: keyOf(note, toJsonValue),
+      operation,
+      columns: changed.map(([column]) => column),
+      from: valuesAt(1),
+      to: valuesAt(2),
+      at: new Date(note.at).toISOString(),
     };
     try {
       // A plugin that encrypts it makes it larger.

@@ -61,7 +61,8 @@ export function toSubscription(topic: unknown, queue: unknown, options: Subscrib
   const { filter, scope = "payload", ...ofJobs } = options;
   const { headers, delay, expiresIn } = toNewJob("", "", ofJobs);
   const names = {
-    ...{ topic: topicPattern(topic), queue: queueName(queue) },
+    topic: topicPattern(topic),
+    queue: queueName(queue),
     ...(headers && { headers: decodeHeaders(headers) }),
     ...(delay && { delay }),
     ...(expiresIn && { expiresIn }),

@@ -56,7 +56,10 @@ export async function listWorkers({ backend, presence, transactions }: Engine): 
     const { host, pid, application, instance, workers } = JSON.parse(value) as ProcessRecord;
     return workers.map((worker) => ({
       ...worker,
-      ...{ application, instance, host, pid },
+      application,
+      instance,
+      host,
+      pid,
       startedAt: new Date(worker.startedAt),
       seenAt: new Date(updatedAt),
       jobs: [],

@@ -61,7 +61,11 @@ export function parseDiscovery(options: DiscoveryOptions): Discovery {
     throw invalidOption("discovery.contracts", "a list of results of defineQueue() or defineTopic()", contracts);
   checkCustom(custom);
   return {
-    ...{ namespace, description, version, resources, custom },
+    namespace,
+    description,
+    version,
+    resources,
+    custom,
     title: checkName(title, "discovery.title"),
     contracts: contracts.map(({ kind, name, stated }) => toContract(kind, name, stated)),
     isPublic: checkBoolean(options.public ?? false, "discovery.public"),

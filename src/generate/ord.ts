@@ -48,7 +48,10 @@ export function toOrdDocument(
   const openApi = { type: "openapi-v3.1+", url: links.openApi, ...access };
   const asyncApi = { type: "custom", customType: "aftercommit:asyncapi:v3", url: links.asyncApi, ...access };
   const common = {
-    ...{ version: "1.0.0", visibility: "internal", releaseStatus: "active", partOfPackage: ownPackage },
+    version: "1.0.0",
+    visibility: "internal",
+    releaseStatus: "active",
+    partOfPackage: ownPackage,
     partOfConsumptionBundles: [{ ordId: bundle }],
   };
 
@@ -73,7 +76,9 @@ export function toOrdDocument(
     ...texts("REST API", "Enqueues, publishes and receives jobs, and operates the queues."),
     ...common,
     visibility: discovery.resources.visibility ?? common.visibility,
-    ...{ apiProtocol: "rest", entryPoints: [links.api], resourceDefinitions: [openApi] },
+    apiProtocol: "rest",
+    entryPoints: [links.api],
+    resourceDefinitions: [openApi],
   };
   const document = {
     openResourceDiscovery: "1.16",

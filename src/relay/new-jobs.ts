@@ -43,7 +43,13 @@ function toNewJob(member: Member, crossing: Crossing): NewJob {
   const hasPast = wasTried || (crossing.isMove && (dedup?.mode ?? "ignore") === "ignore");
   return {
     ...PLAIN_JOB,
-    ...{ queue, payload: payload!, priority, tenant, headers, orderKey, dedup },
+    queue,
+    payload: payload!,
+    priority,
+    tenant,
+    headers,
+    orderKey,
+    dedup,
     // A due job is due at once, whatever the target's clock says.
     runAt: runAt > crossing.now ? runAt : null,
     expiresAt: expiresAt === PARENT_FAILED ? null : expiresAt,
@@ -76,8 +82,17 @@ export function isStandIn({ past }: NewJob): boolean {
 function standInFor({ queue, state, result, errors }: StoredParent, child: StoredJob): NewJob {
   const past: Past = {
     state: state === "done" || state === "dead" ? state : "cancelled",
-    ...{ result, errors, attempts: 0, crashes: 0, progress: null, steps: null, blocksKey: false },
-    ...{ createdAt: 0, runAt: 0, startedAt: null, finishedAt: 0 },
+    result,
+    errors,
+    attempts: 0,
+    crashes: 0,
+    progress: null,
+    steps: null,
+    blocksKey: false,
+    createdAt: 0,
+    runAt: 0,
+    startedAt: null,
+    finishedAt: 0,
   };
   return { ...PLAIN_JOB, queue: queue ?? child.queue, payload: "null", past };
 }

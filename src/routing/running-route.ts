@@ -137,7 +137,11 @@ async function probe(client: Client, queue: string): Promise<void> {
 /** A copy of a schedule's job is not that schedule's. */
 function toParcel({ id, payload, jsonText, headers, tenant, priority, orderKey }: Delivery): Parcel {
   return {
-    ...{ id, payload, jsonText, tenant, priority },
+    id,
+    payload,
+    jsonText,
+    tenant,
+    priority,
     headers: Object.fromEntries(
       Object.entries(headers).filter(([name]) => name !== SCHEDULE_HEADER && name !== SLOT_HEADER),
     ),

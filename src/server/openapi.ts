@@ -50,7 +50,9 @@ function toOperation(route: Route): object {
   const { name, summary, group, role, path, input = {}, required = [], createsJobs, reply } = route;
   const hasBody = takesBody(route);
   const inQuery = Object.entries(hasBody ? {} : input).map(([name, schema]) => ({
-    ...{ name, in: "query", required: required.includes(name) },
+    name,
+    in: "query",
+    required: required.includes(name),
     ...(isJsonParameter(schema) ? content(schema) : { schema, ...("items" in schema && { explode: false }) }),
   }));
   const answer = reply && content(reply, reply.type === "string" ? "text/plain" : undefined);

@@ -64,7 +64,10 @@ export function parseSettings(client: Client, options: HandlerOptions): Settings
   if (unknown)
     throw invalidOption("credentials", `among ${[...clients.keys()].join(", ")}`, unknown, "A credential's namespace");
   return {
-    ...{ tokens, clients, authenticate, caches },
+    tokens,
+    clients,
+    authenticate,
+    caches,
     hosts: parseHosts(hosts, "hosts"),
     bridgeHosts: parseHosts(options.bridgeHosts ?? [], "bridgeHosts"),
     basePath: basePath.replace(/\/$/, ""),

@@ -36,8 +36,10 @@ export async function attach(fields: Fields, end: SessionEnd, channel: Channel, 
     };
     return await ConsumerLink.open(around, address, source!.number(1) ? name : undefined, (subscription) => {
       const ours = reply({
-        ...{ ...termini, source: echo("source", source, terms.fallback.state) },
-        ...{ snd_settle_mode: terms.isPresettled ? SETTLED : UNSETTLED, rcv_settle_mode: receiverMode ? 1 : 0 },
+        ...termini,
+        source: echo("source", source, terms.fallback.state),
+        snd_settle_mode: terms.isPresettled ? SETTLED : UNSETTLED,
+        rcv_settle_mode: receiverMode ? 1 : 0,
       });
       return new ConsumerLink(ours, channel, around, { ...terms, subscription });
     });

@@ -40,7 +40,9 @@ export class Connection implements Peer {
       () => this.#channels?.stop(),
     );
     const open = {
-      ...{ max_frame_size: FRAME_BYTES, channel_max: MOST_CHANNELS - 1, offered_capabilities: ["ANONYMOUS-RELAY"] },
+      max_frame_size: FRAME_BYTES,
+      channel_max: MOST_CHANNELS - 1,
+      offered_capabilities: ["ANONYMOUS-RELAY"],
       // The standard asks for half, so that a late heartbeat does no harm.
       idle_time_out: Math.ceil(idleTimeout / 2) || undefined,
     };

@@ -41,7 +41,9 @@ export function toJob(bytes: Buffer): { job: BulkJob; to: string | undefined } {
     // A ttl does not depend on the client's clock.
     expiresAt: (!ttl && (properties?.at(EXPIRY_TIME)?.value as number | undefined)) || undefined,
     orderKey: properties?.text(GROUP_ID),
-    ...{ delay: option(DELAY), runAt: option("x-opt-delivery-time"), tenant: option(TENANT) },
+    delay: option(DELAY),
+    runAt: option("x-opt-delivery-time"),
+    tenant: option(TENANT),
     dedup: (key ?? window) === undefined ? undefined : { key, window },
   };
   const headers = toHeaders(properties, entriesOf(sections.get("application-properties")), annotations);

@@ -119,8 +119,12 @@ export function encode(values: Value[], room = 0): Buffer {
 
 /** Those that rhea has no `wrap_` for, or one that would convert the items. */
 const MAKERS: Record<string, (value: unknown) => Value> = {
-  ...{ null: types.Null, list: types.List32, map: types.Map32 },
-  ...{ decimal32: types.Decimal32, decimal64: types.Decimal64, decimal128: types.Decimal128 },
+  null: types.Null,
+  list: types.List32,
+  map: types.Map32,
+  decimal32: types.Decimal32,
+  decimal64: types.Decimal64,
+  decimal128: types.Decimal128,
 };
 
 /** `kind` is a type's name in the standard. An item of a list may be undefined, for null. */

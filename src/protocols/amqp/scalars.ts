@@ -31,10 +31,21 @@ const { asIntN, asUintN } = BigInt;
 
 const SPELLINGS = new Map<string | undefined, Spelling>(
   Object.entries({
-    ...{ byte: whole(8, asIntN), short: whole(16, asIntN), int: whole(32, asIntN), long: whole(64, asIntN) },
-    ...{ ubyte: whole(8, asUintN), ushort: whole(16, asUintN), uint: whole(32, asUintN), ulong: whole(64, asUintN) },
-    ...{ timestamp: whole(64, asIntN), float: fraction(Math.fround), double: fraction(Number) },
-    ...{ binary: bytes(), decimal32: bytes(4), decimal64: bytes(8), decimal128: bytes(16) },
+    byte: whole(8, asIntN),
+    short: whole(16, asIntN),
+    int: whole(32, asIntN),
+    long: whole(64, asIntN),
+    ubyte: whole(8, asUintN),
+    ushort: whole(16, asUintN),
+    uint: whole(32, asUintN),
+    ulong: whole(64, asUintN),
+    timestamp: whole(64, asIntN),
+    float: fraction(Math.fround),
+    double: fraction(Number),
+    binary: bytes(),
+    decimal32: bytes(4),
+    decimal64: bytes(8),
+    decimal128: bytes(16),
     string: text(String, String),
     symbol: text(String, (given) => (/^\p{ASCII}*$/u.test(given) ? given : undefined)),
     null: text(

@@ -52,12 +52,11 @@ export function withPermission<Owner extends Resource>(
   if (accounts.length === 0 || actions.length === 0) throw invalid("A permission needs an account and an action.");
   const oneOrMany = (items: string[]): unknown => (items.length === 1 ? items[0] : items);
   const statement = {
-    ...{
-      Sid,
-      Effect: "Allow",
-      Principal: { AWS: oneOrMany(accounts.map((account) => `arn:aws:iam::${account}:root`)) },
-    },
-    ...{ Action: oneOrMany(actions.map((action) => `${arn.split(":")[2]!.toUpperCase()}:${action}`)), Resource: arn },
+    Sid,
+    Effect: "Allow",
+    Principal: { AWS: oneOrMany(accounts.map((account) => `arn:aws:iam::${account}:root`)) },
+    Action: oneOrMany(actions.map((action) => `${arn.split(":")[2]!.toUpperCase()}:${action}`)),
+    Resource: arn,
   };
   return withAttributes(owner, [["Policy", JSON.stringify({ ...policy, Statement: [...statements, statement] })]]);
 }

@@ -37,7 +37,9 @@ export class StompGateway {
     this.#webSockets ??= import("ws").then(
       ({ WebSocketServer }) =>
         new WebSocketServer({
-          ...{ noServer: true, clientTracking: false, maxPayload: maxBodyBytes + HEAD_ROOM },
+          noServer: true,
+          clientTracking: false,
+          maxPayload: maxBodyBytes + HEAD_ROOM,
           handleProtocols: (protocols) => SUBPROTOCOLS.find((one) => protocols.has(one)) ?? false,
         }),
     );

@@ -54,6 +54,8 @@ export function headersOf(delivery: Delivery): Record<string, string | undefined
     ...(priority !== 0 && { priority: String(priority) }),
     ...(orderKey !== undefined && { "order-key": orderKey }),
     // A header of the sender's must not pass for one of these.
-    ...{ tenant, redelivered: String(attempt > 1), "delivery-attempt": String(attempt) },
+    tenant,
+    redelivered: String(attempt > 1),
+    "delivery-attempt": String(attempt),
   };
 }

@@ -69,7 +69,8 @@ async function metrics(call: Call<unknown>): Promise<string> {
   const { site, caller } = call;
   const until = performance.now() + SCRAPE_PATIENCE;
   const queues = await fewAtOnce(await visibleQueues(call), async ({ name: queue, paused }) => ({
-    ...{ queue, paused },
+    queue,
+    paused,
     ...(await site.census.figures(queue, until - performance.now())),
   }));
   const requests = [...site.requests].map(([key, count]): Sample => {

@@ -37,8 +37,14 @@ const AT_ONCE = 4;
 
 const QUEUE = record(
   {
-    ...{ name: NAME, retry: record({}, { attempts: INTEGER }), lease: described(INTEGER, "In milliseconds.") },
-    ...{ paused: PAUSE, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT, tenants: mapOf(LIMIT) },
+    name: NAME,
+    retry: record({}, { attempts: INTEGER }),
+    lease: described(INTEGER, "In milliseconds."),
+    paused: PAUSE,
+    fair: BOOLEAN,
+    limit: LIMIT,
+    tenantLimit: LIMIT,
+    tenants: mapOf(LIMIT),
   },
   {
     description: TEXT,
@@ -59,11 +65,21 @@ const POLICY = {
     attempts: INTEGER,
     backoff: described(ANY, "A duration, a list, or { base, factor, max, jitter }."),
   }),
-  ...{ lease: DURATION, timeout: DURATION, inactivityTimeout: DURATION },
+  lease: DURATION,
+  timeout: DURATION,
+  inactivityTimeout: DURATION,
   retention: described(ANY, 'A duration, "none" or "forever", or one for each of done, dead and cancelled.'),
-  ...{ deadLetter: NAME, deadLetterExpired: BOOLEAN, deadLetterOrdered: BOOLEAN },
-  ...{ order: OBJECT, fair: BOOLEAN, limit: LIMIT, tenantLimit: LIMIT },
-  ...{ load: INTEGER, priority: INTEGER, pin: OBJECT, carryTrace: BOOLEAN },
+  deadLetter: NAME,
+  deadLetterExpired: BOOLEAN,
+  deadLetterOrdered: BOOLEAN,
+  order: OBJECT,
+  fair: BOOLEAN,
+  limit: LIMIT,
+  tenantLimit: LIMIT,
+  load: INTEGER,
+  priority: INTEGER,
+  pin: OBJECT,
+  carryTrace: BOOLEAN,
 };
 
 const LIMIT_OR_NULL = described(

@@ -13,7 +13,12 @@ import { BOOLEAN, DURATION, described, INTEGER, listOf, mapOf, NAME, OBJECT, rec
 const PATH = "/api/routes/{name}";
 
 const DESTINATION = {
-  ...{ queue: NAME, namespace: NAME, topic: NAME, url: TEXT, scope: { enum: FILTER_SCOPES }, delay: DURATION },
+  queue: NAME,
+  namespace: NAME,
+  topic: NAME,
+  url: TEXT,
+  scope: { enum: FILTER_SCOPES },
+  delay: DURATION,
   filter: described(OBJECT, "A filter policy in the language of Amazon SNS."),
   headers: described(mapOf({ type: ["string", "null"] }), "They are added. Null removes one."),
   payload: described(OBJECT, "A JSON merge patch."),
@@ -27,7 +32,9 @@ const FIELDS = {
 
 const ROUTE = record(
   {
-    ...{ name: NAME, ...FIELDS, paused: BOOLEAN },
+    name: NAME,
+    ...FIELDS,
+    paused: BOOLEAN,
     to: listOf(record({}, { ...DESTINATION, functions: described(listOf(TEXT), "The options that are code.") })),
     servers: described(INTEGER, "How many run it."),
     counts: record({ routed: INTEGER, unroutable: INTEGER, looping: INTEGER }),
@@ -37,7 +44,10 @@ const ROUTE = record(
 
 export const ROUTING = [
   route({
-    ...{ name: "listRoutes", method: "GET", path: "/api/routes", role: "read" },
+    name: "listRoutes",
+    method: "GET",
+    path: "/api/routes",
+    role: "read",
     summary: "List the routes between queues and brokers",
     reply: record({ routes: listOf(ROUTE) }),
     handle: ({ client, site }) =>
@@ -49,13 +59,19 @@ export const ROUTING = [
       }),
   }),
   route({
-    ...{ name: "getRoute", method: "GET", path: PATH, role: "read" },
+    name: "getRoute",
+    method: "GET",
+    path: PATH,
+    role: "read",
     summary: "Read a route",
     reply: ROUTE,
     handle: read,
   }),
   route<RouteOptions>({
-    ...{ name: "declareRoute", method: "PUT", path: PATH, role: "admin" },
+    name: "declareRoute",
+    method: "PUT",
+    path: PATH,
+    role: "admin",
     summary: "Store a route, which every server then helps to run",
     input: { ...FIELDS, to: listOf({ ...strict(DESTINATION), type: ["string", "object"] }), description: TEXT },
     required: ["from", "to"],
@@ -71,13 +87,19 @@ export const ROUTING = [
     },
   }),
   route({
-    ...{ name: "removeRoute", method: "DELETE", path: PATH, role: "admin" },
+    name: "removeRoute",
+    method: "DELETE",
+    path: PATH,
+    role: "admin",
     summary: "Remove a route",
     handle: (call) => change(call, (book, name) => book.remove(name)),
   }),
   ...(["pause", "resume"] as const).map((action) =>
     route({
-      ...{ name: `${action}Route`, method: "POST", path: `${PATH}/${action}`, role: "admin" },
+      name: `${action}Route`,
+      method: "POST",
+      path: `${PATH}/${action}`,
+      role: "admin",
       summary: `${action === "pause" ? "Pause" : "Resume"} a route`,
       handle: (call) => change(call, (book, name) => book.setPaused(name, action === "pause")),
     }),
@@ -101,7 +123,9 @@ async function present(book: RouteBook, stored: StoredRoute): Promise<object> {
   const { salt: _salt, code: _code, isConfigured: _isConfigured, ...route } = stored;
   const { counts, servers } = await book.status(route.name);
   return {
-    ...{ ...route, counts, from: withoutSecret(route.from) },
+    ...route,
+    counts,
+    from: withoutSecret(route.from),
     to: route.to.map((one) => ({ ...one, url: one.url && withoutSecret(one.url) })),
     servers: Object.keys(servers).length,
     problem: Object.values(servers).find(({ problem }) => problem)?.problem,

@@ -71,7 +71,12 @@ export const ERROR = record({ attempt: INTEGER, at: TIME, name: TEXT, message: T
 export const JOB = record(
   {
     ...FIELDS,
-    ...{ state: STATE, priority: INTEGER, cost: INTEGER, blocksKey: BOOLEAN, createdAt: TIME, runAt: TIME },
+    state: STATE,
+    priority: INTEGER,
+    cost: INTEGER,
+    blocksKey: BOOLEAN,
+    createdAt: TIME,
+    runAt: TIME,
     steps: listOf(record({ name: TEXT, at: TIME }, { result: ANY })),
     errors: listOf(ERROR),
   },

@@ -7,8 +7,16 @@ const READING = { method: "GET", role: "read" } as const;
 
 const WORKER = record(
   {
-    ...{ id: TEXT, queues: listOf(NAME), except: listOf(NAME), concurrency: INTEGER, jobs: listOf(ID) },
-    ...{ instance: TEXT, host: TEXT, pid: INTEGER, startedAt: TIME, seenAt: TIME },
+    id: TEXT,
+    queues: listOf(NAME),
+    except: listOf(NAME),
+    concurrency: INTEGER,
+    jobs: listOf(ID),
+    instance: TEXT,
+    host: TEXT,
+    pid: INTEGER,
+    startedAt: TIME,
+    seenAt: TIME,
   },
   { application: TEXT },
 );

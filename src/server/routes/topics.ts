@@ -13,7 +13,8 @@ const OPERATING = { method: "PUT", role: "admin", serves: ["queues"] } as const;
 const FILTERING = {
   filter: described(OBJECT, "A filter policy in the language of Amazon SNS."),
   scope: { enum: FILTER_SCOPES },
-  ...{ delay: DURATION, expiresIn: DURATION },
+  delay: DURATION,
+  expiresIn: DURATION,
 };
 
 export const TOPICS = [

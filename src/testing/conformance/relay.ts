@@ -2,8 +2,18 @@ import type { NewJob, Past } from "../../store/store.js";
 import { type Cases, has, idsOf, LEASE, newJob, type Rig, same } from "./rig.js";
 
 const PAST: Past = {
-  ...{ state: null, attempts: 2, crashes: 1, errors: "[1]", progress: "2", steps: "[3]", result: null },
-  ...{ createdAt: 10, runAt: 20, startedAt: 30, finishedAt: null, blocksKey: false },
+  state: null,
+  attempts: 2,
+  crashes: 1,
+  errors: "[1]",
+  progress: "2",
+  steps: "[3]",
+  result: null,
+  createdAt: 10,
+  runAt: 20,
+  startedAt: 30,
+  finishedAt: null,
+  blocksKey: false,
 };
 
 async function restore({ backend }: Rig, ...jobs: Partial<NewJob>[]): Promise<void> {

@@ -33,7 +33,9 @@ export async function toEnvelope(
     Type: "Notification",
     MessageId: messageIdOf(job),
     SequenceNumber: isFifo(TopicArn) ? (headers[HEADER.sequence] ?? toSequenceNumber(id)) : undefined,
-    ...{ TopicArn, Subject: headers[HEADER.subject], Message },
+    TopicArn,
+    Subject: headers[HEADER.subject],
+    Message,
     Timestamp: headers[HEADER.time] ?? ((await client.jobs.get(id))?.createdAt ?? new Date()).toISOString(),
   };
   const Token = `${nonce}.${await signer.seal("unsubscribe", arn, nonce)}`;

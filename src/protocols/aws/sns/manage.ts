@@ -74,13 +74,15 @@ export const MANAGE: Actions = {
         defaultRequestPolicy: requestPolicy,
       };
       const Attributes = {
-        ...{ DisplayName: "", Policy: '{"Version":"2008-10-17","Statement":[]}', ...attributes },
-        ...{
-          TopicArn: toArn("sns", call.region, name),
-          Owner: ACCOUNT,
-          EffectiveDeliveryPolicy: JSON.stringify({ http }),
-        },
-        ...{ SubscriptionsConfirmed: states.length - pending, SubscriptionsPending: pending, SubscriptionsDeleted: 0 },
+        DisplayName: "",
+        Policy: '{"Version":"2008-10-17","Statement":[]}',
+        ...attributes,
+        TopicArn: toArn("sns", call.region, name),
+        Owner: ACCOUNT,
+        EffectiveDeliveryPolicy: JSON.stringify({ http }),
+        SubscriptionsConfirmed: states.length - pending,
+        SubscriptionsPending: pending,
+        SubscriptionsDeleted: 0,
       };
       return { Attributes };
     },

@@ -57,14 +57,13 @@ export const SUBSCRIBE: Actions = {
           ? undefined
           : effectivePolicy((await findTopic(call, topic))?.attributes.DeliveryPolicy, attributes.DeliveryPolicy);
       const Attributes = {
-        ...{
-          ...present(call, subscription),
-          SubscriptionArn: arnOf(subscription, call.region),
-          RawMessageDelivery: "false",
-          ...attributes,
-        },
+        ...present(call, subscription),
+        SubscriptionArn: arnOf(subscription, call.region),
+        RawMessageDelivery: "false",
+        ...attributes,
         FilterPolicyScope: attributes.FilterPolicy && (attributes.FilterPolicyScope ?? DEFAULTS.FilterPolicyScope),
-        ...{ PendingConfirmation: state === "pending", ConfirmationWasAuthenticated: protocol === "sqs" },
+        PendingConfirmation: state === "pending",
+        ConfirmationWasAuthenticated: protocol === "sqs",
         EffectiveDeliveryPolicy: policy && JSON.stringify(policy),
       };
       return { Attributes };
@@ -206,7 +205,9 @@ function present({ region }: AwsCall, subscription: SnsSubscription): object {
   const { topic, protocol, endpoint, state } = subscription;
   return {
     SubscriptionArn: state === "pending" ? "PendingConfirmation" : arnOf(subscription, region),
-    ...{ Owner: ACCOUNT, Protocol: protocol, TopicArn: toArn("sns", region, topic) },
+    Owner: ACCOUNT,
+    Protocol: protocol,
+    TopicArn: toArn("sns", region, topic),
     Endpoint:
       protocol === "sqs" ? toArn("sqs", region, endpoint) : new URL(endpoint).password ? redact(endpoint) : endpoint,
   };

@@ -166,8 +166,11 @@ async function redriveOf(call: AwsCall, source: string, text: string | undefined
   if (target.isFifo !== isFifo(source)) throw refuse("the dead-letter queue must be of the same type as the source");
   if (!allows(target, source)) throw refuse("the dead-letter queue's RedriveAllowPolicy does not allow this source");
   return {
-    ...{ retry: { attempts: Number(maxReceiveCount) }, order: { dead: "skip" } },
-    ...{ deadLetter: name, deadLetterExpired: false, deadLetterOrdered: target.isFifo },
+    retry: { attempts: Number(maxReceiveCount) },
+    order: { dead: "skip" },
+    deadLetter: name,
+    deadLetterExpired: false,
+    deadLetterOrdered: target.isFifo,
   };
 }
 
@@ -209,12 +212,10 @@ async function getAttributes(call: AwsCall): Promise<object> {
   const seconds = (ms: number): number => Math.floor(ms / 1000);
   const all = {
     ...attributes,
-    ...{
-      RedrivePolicy: redriveText(call, queue),
-      QueueArn: toArn("sqs", call.region, name),
-      CreatedTimestamp: seconds(createdAt),
-      LastModifiedTimestamp: seconds(modifiedAt),
-    },
+    RedrivePolicy: redriveText(call, queue),
+    QueueArn: toArn("sqs", call.region, name),
+    CreatedTimestamp: seconds(createdAt),
+    LastModifiedTimestamp: seconds(modifiedAt),
     ...(COUNTS.some(isWanted) && call.caller.tenant === undefined && (await countsOf(call, name))),
   };
   const chosen = Object.entries(all).flatMap(([key, value]) =>

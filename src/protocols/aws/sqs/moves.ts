@@ -170,7 +170,10 @@ async function moveAll(
       Object.entries(delivery.headers).filter(([key]) => !DEATH_HEADERS.includes(key)),
     );
     await station.client.enqueue(name, payload, {
-      ...{ jsonText, tenant, headers, expiresIn: 1000 * Number(attributes.MessageRetentionPeriod) },
+      jsonText,
+      tenant,
+      headers,
+      expiresIn: 1000 * Number(attributes.MessageRetentionPeriod),
       orderKey: isFifo ? headers[HEADER.group] : undefined,
       dedup: { key: `moved ${id}`, window: "1d" },
     });

@@ -53,13 +53,12 @@ export function defaultsOf({ name, lease }: QueueInfo): Record<string, string> {
     FifoThroughputLimit: "perQueue",
   };
   return {
-    ...{
-      VisibilityTimeout: String(Math.min(Math.ceil(lease / 1000), MAX_VISIBILITY)),
-      DelaySeconds: "0",
-      MaximumMessageSize: String(MAX_SIZE),
-      MessageRetentionPeriod: "345600",
-    },
-    ...{ ReceiveMessageWaitTimeSeconds: "0", SqsManagedSseEnabled: "false" },
+    VisibilityTimeout: String(Math.min(Math.ceil(lease / 1000), MAX_VISIBILITY)),
+    DelaySeconds: "0",
+    MaximumMessageSize: String(MAX_SIZE),
+    MessageRetentionPeriod: "345600",
+    ReceiveMessageWaitTimeSeconds: "0",
+    SqsManagedSseEnabled: "false",
     ...(isFifo(name) && fifo),
   };
 }
