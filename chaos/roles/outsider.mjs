@@ -103,8 +103,8 @@ export default async function outsider({ name, servers, control, random, note, r
       try {
         link = await inTime(open(servers[random(servers.length)], ({ n }) => note("seen", { n })));
         await use(link);
-      } catch {
-        note("refused");
+      } catch (error) {
+        note("error", { code: error.code, message: `from outside: ${error.message}` });
       }
       link?.close();
     }
