@@ -6,7 +6,7 @@ import { WebSocket } from "ws";
 import { Listeners } from "../../dist/protocols/broker/listeners.js";
 import { call, selfSigned, TOKEN } from "../support/server.mjs";
 import { dial, frame, RawStomp, signIn, test } from "../support/stomp.mjs";
-import { bulk, expect, NO_JOBS, payloads, range, take, untilStats } from "../support/test.mjs";
+import { bulk, errorOf, expect, NO_JOBS, payloads, range, take, untilStats } from "../support/test.mjs";
 
 const Q = { destination: "/queue/q" };
 const bodies = (frames) => frames.map(({ body }) => body);
@@ -144,6 +144,29 @@ test("the queues of a crashed server's listeners are dropped, and a listener who
   await crashed.tidy();
   expect(losses).toEqual(["lost"]);
   await Promise.all([crashed.stop(), other.stop()]);
+});
+
+test("a message whose connection drops while the store is busy comes back afterwards", async ({ start, store }) => {
+  const client = await store.connect({ timeout: 200 });
+  const { server } = await start({ stomp: { port: 0 } }, client);
+  await client.enqueue(defineQueue("q", { lease: "1h" }), 1);
+  const raw = await signIn(server.stompUrl);
+  raw.send("SUBSCRIBE", { ...Q, id: 0, ack: "client" });
+  await raw.next();
+  const { query } = await store.driver();
+  await query("begin immediate");
+  raw.socket.destroy();
+  // Writes take turns, so the first try to give it back has failed before these have.
+  for (const payload of [2, 3, 4]) expect((await errorOf(client.enqueue("q", payload))).code).toBe("STORE_BUSY");
+  await query("rollback");
+  await untilStats(client, "q", { ready: 1 });
+});
+
+test("a connection's subscriptions are bounded", async ({ stomp }) => {
+  const raw = await signIn((await stomp()).stompUrl);
+  for (const id of range(999)) raw.send("SUBSCRIBE", { ...Q, id });
+  expect((await raw.call("SUBSCRIBE", { ...Q, id: 999 })).command).toBe("RECEIPT");
+  expect((await raw.call("SUBSCRIBE", { ...Q, id: 1000 })).headers.code).toBe("TOO_MANY_SUBSCRIPTIONS");
 });
 
 test("a client that is closed under its server ends the subscriptions", async ({ stomp, client }) => {

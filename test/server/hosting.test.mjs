@@ -169,6 +169,13 @@ cliTest("serve binds to loopback, prints a link with a token of its own, and sto
   expect((await running).status).toBe(0);
 });
 
+cliTest("serve stores the configuration's subscriptions", async ({ cli }) => {
+  cli.write("aftercommit.config.yaml", "subscriptions: [{ topic: order.*, queue: mail }]");
+  await started(cli("serve", "--port", "0"));
+  cli.write("aftercommit.config.yaml", "{}");
+  expect(await cli.json("subscriptions")).toMatchObject([{ topic: "order.*", queue: "mail" }]);
+});
+
 cliTest("serve takes TLS, credentials, namespaces and contracts from the configuration", async ({ cli, folder }) => {
   selfSigned(folder);
   const server = {

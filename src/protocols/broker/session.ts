@@ -66,7 +66,7 @@ export class Session {
     const address = parseAddress(text, "consume");
     const site = this.#enter(address, "consume");
     if (this.#subscriptions.size >= MOST_SUBSCRIPTIONS)
-      throw new Problem("TOO_MANY_POLLS", `A connection has ${MOST_SUBSCRIPTIONS} subscriptions at most.`);
+      throw new Problem("TOO_MANY_SUBSCRIPTIONS", `A connection has ${MOST_SUBSCRIPTIONS} subscriptions at most.`);
     const listeners = address.kind === "topic" && durable === undefined ? this.#broker.listenersOf(site) : undefined;
     const onLoss = (): void => consumer.fail(new Problem("NOT_READY", "The subscription has lapsed. Subscribe again."));
     const queue = (await listeners?.open(address.name, onLoss)) ?? (await this.#queueOf(site, address, durable));
