@@ -34,7 +34,7 @@ function outcomes(draft, isOptional, prepare = (compiled) => compiled) {
   );
 }
 
-describe.skipIf(!suite).for(Object.entries(DRAFTS))("draft %s", ([draft, [required, optional, failing]]) => {
+describe.skipIf(!suite).each(Object.entries(DRAFTS))("draft %s", (draft, [required, optional, failing]) => {
   test("every required case passes", () => {
     const all = outcomes(draft, false);
     expect([all.length, all.filter(({ passes }) => !passes)]).toEqual([required, []]);
