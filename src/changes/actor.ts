@@ -1,6 +1,6 @@
 // Tells the triggers who is at work in a transaction.
 import { currentContext } from "../async/ambient.js";
-import { andThen, type Eventually } from "../async/eventually.js";
+import { andThen, type Eventually, isThenable } from "../async/eventually.js";
 import type { TransactionLike } from "../model/job.js";
 import { type JobContext, NO_CONTEXT } from "../model/job-context.js";
 import type { Site } from "./site.js";
@@ -58,7 +58,6 @@ export function attribute<Result>(site: Site, tx: TransactionLike, run: () => Re
       return fail(error);
     }
     // A query builder runs only when it is awaited.
-    const isLater = typeof (result as PromiseLike<unknown> | undefined)?.then === "function";
-    return isLater ? Promise.resolve(result).then(succeed, fail) : succeed(result);
+    return isThenable(result) ? Promise.resolve(result).then(succeed, fail) : succeed(result);
   });
 }
