@@ -1,4 +1,5 @@
 import { defineQueue, PermanentError } from "aftercommit";
+import { DedupKeyBusy } from "aftercommit/store";
 import { createTestKit, storeConformance } from "aftercommit/testing";
 import { onTestFinished } from "vitest";
 import { z } from "zod";
@@ -136,6 +137,27 @@ test("runHandler runs one real job and no other, and gives its result or its err
   expect(await client.stats(mails)).toEqual({ ...NO_JOBS, ready: 1 });
 });
 
+/** The names of the errors with which the cases fail, on a store that has some other methods. */
+async function conformanceFailures(methodsOf) {
+  const memory = await toStore("memory:");
+  const open = async (settings) => {
+    const real = await memory.open(settings);
+    const changed = methodsOf(real);
+    return new Proxy(real, { get: (_, key) => changed[key] ?? real[key]?.bind?.(real) ?? real[key] });
+  };
+  const results = await Promise.allSettled(storeConformance.map(({ run }) => run({ ...memory, open })));
+  return results.filter(({ status }) => status === "rejected").map(({ reason }) => reason.name);
+}
+
+test("the conformance suite passes a store whose dedup keys are busy now and then", async () => {
+  let calls = 0;
+  const failures = await conformanceFailures((real) => ({
+    enqueue: (jobs, tx) =>
+      jobs.some((job) => job.dedup) && calls++ % 2 === 0 ? Promise.reject(new DedupKeyBusy()) : real.enqueue(jobs, tx),
+  }));
+  expect([failures, calls > 0]).toEqual([[], true]);
+});
+
 test.for([
   ["hides a refused settlement", (real) => ({ settle: (all) => real.settle(all).then(() => []) })],
   ["ignores limits", (real) => ({ claim: (request) => real.claim({ ...request, flow: null }) })],
@@ -151,14 +173,7 @@ test.for([
   ],
   ["swaps any record", (real) => ({ writeRecord: (write) => real.writeRecord({ ...write, version: undefined }) })],
 ])("the conformance suite fails a store that %s", async ([, fault]) => {
-  const memory = await toStore("memory:");
-  const open = async (settings) => {
-    const real = await memory.open(settings);
-    const changed = fault(real);
-    return new Proxy(real, { get: (_, key) => changed[key] ?? real[key]?.bind?.(real) });
-  };
-  const results = await Promise.allSettled(storeConformance.map(({ run }) => run({ ...memory, open })));
-  const failures = results.filter(({ status }) => status === "rejected").map(({ reason }) => reason.name);
+  const failures = await conformanceFailures(fault);
   expect(new Set(failures)).toEqual(new Set(["AssertionError"]));
   expect(failures.length).toBeLessThan(storeConformance.length / 4);
 });

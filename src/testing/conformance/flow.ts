@@ -1,5 +1,5 @@
 import type { Dedup } from "../../store/store.js";
-import { type Cases, has, idsOf, newJob, same } from "./rig.js";
+import { type Cases, has, idsOf, same } from "./rig.js";
 
 export const FLOW: Cases = {
   async "an order key lets one job go at a time, through a retry and a death"(rig) {
@@ -19,7 +19,7 @@ export const FLOW: Cases = {
 
   async "a dedup key ignores, replaces and throttles, within its queue and tenant"(rig) {
     const send = async (dedup: Dedup, payload = "0", tenant: string | null = null): Promise<string> =>
-      (await rig.backend.enqueue([newJob({ dedup, payload, tenant })]))[0]!.outcome;
+      (await rig.enqueue({ dedup, payload, tenant }))[0]!.outcome;
     const ignore: Dedup = { key: "i", mode: "ignore", window: null };
     const replace: Dedup = { key: "r", mode: "replace", window: null };
     const throttle: Dedup = { key: "t", mode: "throttle", window: 500 };

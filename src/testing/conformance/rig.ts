@@ -1,5 +1,7 @@
 import { deepStrictEqual } from "node:assert";
-import { JOB_STATES, type JobState } from "../../model/job.js";
+import { retryDelay, sleep } from "../../async/timers.js";
+import { DedupKeyBusy } from "../../model/errors.js";
+import { type EnqueueResult, JOB_STATES, type JobState } from "../../model/job.js";
 import { PLAIN_JOB } from "../../store/new-job.js";
 import type {
   Backend,
@@ -16,6 +18,7 @@ import type {
 export type Cases = Record<string, (rig: Rig) => Promise<void>>;
 
 export const LEASE = 1000;
+const BUSY_TRIES = 200;
 
 export const same = (actual: unknown, expected: unknown): void => deepStrictEqual(actual, expected);
 
@@ -64,8 +67,20 @@ export class Rig {
     this.clock = clock;
   }
 
+  /** Tries again as the client does: a twin whose commit is slow holds its dedup key for that long. */
+  async enqueue(...jobs: Partial<NewJob>[]): Promise<EnqueueResult[]> {
+    for (let tries = 1; ; tries++) {
+      try {
+        return await this.backend.enqueue(jobs.map((job) => newJob(job)));
+      } catch (error) {
+        if (!(error instanceof DedupKeyBusy) || tries === BUSY_TRIES) throw error;
+        await sleep(retryDelay(tries, 2, 100));
+      }
+    }
+  }
+
   async add(...jobs: Partial<NewJob>[]): Promise<string[]> {
-    return idsOf(await this.backend.enqueue(jobs.map((job) => newJob(job))));
+    return idsOf(await this.enqueue(...jobs));
   }
 
   request(more: Partial<ClaimRequest> = {}): ClaimRequest {
