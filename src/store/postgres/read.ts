@@ -69,13 +69,16 @@ export async function depth(db: Database, queue: string): Promise<Depth[]> {
 }
 
 export async function queueNames(db: Database): Promise<string[]> {
-  // One index probe for each queue, where DISTINCT would read every job. A busy queue has live entries at its end.
-  const names = (table: string): string => `(
-    with recursive found (queue) as (
-      select max(queue) from ${table} union all
-      select (select max(queue) from ${table} where queue < found.queue) from found where queue is not null
-    ) select queue from found where queue is not null)`;
-  const rows = await db.read(`${names(db.names.job)} union ${names(db.names.history)}`);
+  // One index probe for each queue, where DISTINCT would read every job. The live table is read only between
+  // the names that the history gives, because a busy queue's part of its index is mostly dead entries.
+  const next = (bound: string): string => `(
+    select greatest(known, (select max(queue) from ${db.names.job} where ${bound} and queue > coalesce(known, '')))
+    from (select max(queue) as known from ${db.names.history} where ${bound}) history)`;
+  const rows = await db.read(
+    `with recursive found (name) as (
+      select ${next("true")} union all select ${next("queue < name")} from found where name is not null
+    ) select name as queue from found where name is not null`,
+  );
   return rows.map((row) => row.queue as string);
 }
 

@@ -47,6 +47,12 @@ export const JOBS: Cases = {
     same((await rig.backend.queueNames()).sort(), ["Q", "q"]);
   },
 
+  async "a queue is named once, whether its jobs wait, have ended, or both"(rig) {
+    const ids = await rig.add(...[..."bdeeg", ..."acfh"].map((queue) => ({ queue })));
+    for (const id of [ids[0], ids[1], ids[2], ids[4]]) await rig.modify("cancel", id);
+    same((await rig.backend.queueNames()).sort(), [..."abcdefgh"]);
+  },
+
   async "claims that overlap never share a job"(rig) {
     const ids = await rig.add(...new Array(60).fill({}));
     const claims = await Promise.all(ids.slice(0, 8).map(() => rig.claim({ max: 7 })));
