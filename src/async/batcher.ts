@@ -14,6 +14,8 @@ export interface BatcherOptions<Item, Result> {
   weigh(item: Item): number;
   /** Items with the same key never share a write. */
   key?(item: Item): string;
+  /** The wait in which calls gather, such as those that the last write released. Default: a turn of the event loop. */
+  gather?(): Promise<void>;
 }
 
 /** Group commit: calls that arrive while a write is in flight share the next one. */
@@ -41,8 +43,8 @@ export class Batcher<Item, Result> {
   }
 
   async #flush(): Promise<void> {
-    // One turn of the event loop gathers the callers that the last write released.
-    for (await nextTurn(); this.#waiting.length > 0; await nextTurn()) {
+    const { gather = nextTurn } = this.#options;
+    for (await gather(); this.#waiting.length > 0; await gather()) {
       await this.#write(this.#takeBatch());
     }
     this.#flushing = undefined;

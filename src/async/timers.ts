@@ -20,6 +20,11 @@ export function nextTurn(): Promise<void> {
   return new Promise((resolve) => setImmediate(resolve));
 }
 
+/** After the promises that are ready have run. Unlike `nextTurn`, it lets no timer or socket in. */
+export function endOfTurn(): Promise<void> {
+  return new Promise((resolve) => process.nextTick(resolve));
+}
+
 /** Settles as `work` does, or rejects with `onLate()` after `ms`. */
 export function withDeadline<Value>(work: Promise<Value>, ms: number, onLate: () => Error): Promise<Value> {
   return new Promise((resolve, reject) => {

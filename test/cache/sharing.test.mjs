@@ -208,6 +208,24 @@ test("while the store is silent the loader answers, and the cache comes back by 
   await expect.poll(() => cache.get("k")).toBe("stored");
 });
 
+test("a loop of reads lets the event loop turn, also while the store is silent", async ({ open, store }) => {
+  const turnsIn = async (cache) => {
+    let hasTurned = false;
+    await cache.get("k");
+    setImmediate(() => (hasTurned = true));
+    for (const _ of range(100)) if (!hasTurned) await cache.get("k");
+    return hasTurned;
+  };
+  expect(await turnsIn(await open())).toBe(true);
+  if (store.isSqlite || store.kind === "cluster") return;
+  const proxy = await startProxy(store);
+  const cache = await open({ timeout: 300 }, await store.connect({ timeout: "1s" }, proxy.url));
+  proxy.silence();
+  expect(await turnsIn(cache)).toBe(true);
+  proxy.restore();
+  proxy.cutAll();
+});
+
 test("a load that reads the memory tier stores nothing that another process had invalidated", async ({ open }) => {
   const [here, there] = [await open({ memory: true, maxLag: "1h" }), await open()];
   let source = "v1";

@@ -1,4 +1,4 @@
-import { withDeadline } from "../../async/timers.js";
+import { nextTurn, withDeadline } from "../../async/timers.js";
 import { AftercommitError, isOutage } from "../../model/errors.js";
 import { formatDuration } from "../../model/time.js";
 
@@ -16,7 +16,10 @@ export class Breaker {
   }
 
   run<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.#failure && (this.#isProbing || performance.now() < this.#probeAt)) return Promise.reject(this.#failure);
+    const failure = this.#failure;
+    // Without the turn, a loop of reads would keep the probe from ending.
+    if (failure && (this.#isProbing || performance.now() < this.#probeAt))
+      return nextTurn().then(() => Promise.reject(failure));
     this.#failure = undefined;
     return withDeadline(work(), this.#timeout, this.#late).catch((error) => {
       if (isOutage(error)) this.#open(error);

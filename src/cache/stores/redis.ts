@@ -24,6 +24,7 @@ function pack(entry: NewEntry): object {
 
 /** A cache's keys are in one partition, as a queue's are. */
 export class RedisShelf implements Shelf {
+  readonly skipsTurn = true;
   sweepSoon = (): void => {};
   readonly #db: Database;
   readonly #settings: Settings;

@@ -22,6 +22,7 @@ const COUNT_EVERY = 60_000;
 const COLUMNS = ["fresh_until", "expires_at", "size", "marks", "head", "body", "since"];
 
 export class SqlShelf implements Shelf {
+  readonly skipsTurn = false;
   sweepSoon = (): void => {};
   readonly #sql: SqlAccess;
   readonly #settings: Settings;
