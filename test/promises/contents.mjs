@@ -1,8 +1,9 @@
 // One of everything that a store can hold, and a reading of all of it.
-import { defineQueue, defineTopic, PermanentError, withContext } from "aftercommit";
+import { connect, defineQueue, defineTopic, PermanentError, withContext } from "aftercommit";
 import { openCache } from "aftercommit/cache";
 import { trackChanges } from "aftercommit/changes";
 import encryption from "aftercommit/plugins/encryption";
+import { Channel } from "../../dist/relay/channel.js";
 import { RouteBook } from "../../dist/routing/book.js";
 import { toDefinition } from "../../dist/routing/definition.js";
 
@@ -22,6 +23,20 @@ export function urlOf(kind, server, version) {
 }
 
 const takeOne = async (client, queue) => (await client.receive(queue))[0];
+
+/** Each call has the same source with the same job. `wasSent`: a relay held and sent it, and stopped before deleting it. */
+export async function relayTo(client, { wasSent = false } = {}) {
+  const source = await connect("memory:", { clock: () => WRITTEN_AT });
+  const { backend } = source.engine;
+  await backend.writeRecord({ kind: "relay", name: "identity", value: "source" });
+  const { id } = await source.enqueue("relayed", "once");
+  if (wasSent) await backend.hold([id], "a relay");
+  const channel = await Channel.open(backend, client.engine.backend, { includes: () => true, takesFinished: false });
+  await channel.carry("relayed");
+  const left = await source.jobs.get(id);
+  await source.close();
+  return left;
+}
 
 /** `table` is the name of one that has the columns `id` and `status`. */
 export async function fill(client, table) {
@@ -63,6 +78,7 @@ export async function fill(client, table) {
   await client.subscribe(defineTopic("placed", { schema }), "mail", { filter: { n: [1] }, delay: "1s" });
   await client.schedule("nightly", { queue: "ticks", cron: "0 3 * * *", timezone: "Europe/Berlin", payload: 1 });
   await client.schedules.setCursor("nightly", { page: 2 });
+  await relayTo(client);
   await client.tenants.add("acme");
   await client.queues.pause("line", { tenant: "late" });
   await client.queues.setLimits("line", { limit: { concurrency: 5 } });

@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { trackChanges } from "aftercommit/changes";
 import { inject } from "vitest";
 import { expect, take, test } from "../support/test.mjs";
-import { connectOptions, readAll, urlOf, WRITTEN_AT } from "./contents.mjs";
+import { connectOptions, readAll, relayTo, urlOf, WRITTEN_AT } from "./contents.mjs";
 import { DUMPS } from "./dumps.mjs";
 import { surface } from "./surface.mjs";
 
@@ -36,6 +36,7 @@ test.for(STORED)(
 
     expect((await client.enqueue("kinds", 0, { dedup: { key: "once" } })).outcome).toBe("duplicate");
     expect((await client.publish("placed", { n: 1 })).jobs).toMatchObject([{ queue: "mail" }]);
+    expect(await relayTo(client, { wasSent: true })).toBeUndefined();
     store.advance(4 * 3_600_000);
     const next = async (queue) => {
       await client.queues.sweep(queue);
@@ -47,6 +48,7 @@ test.for(STORED)(
       ["secret", ["under a key"]],
       ["parts", [2]],
       ["whole", [0]],
+      ["relayed", ["once"]],
       ["ticks", [1]],
       ["orders", [2, 4].map((n) => ({ n, card: "4111" }))],
     ])
