@@ -14,7 +14,12 @@ export async function contractFor<Definition extends Queue | Topic>(
   project: Project,
   kind: Definition["kind"],
   name: string,
+  { check }: { check: boolean },
 ): Promise<(client: Client) => Promise<Definition>> {
   const own = (await loadContracts(project, name)).find((one) => one.kind === kind && one.schema);
-  return async (client) => (own ?? (await client.contracts[kind](name))) as Definition;
+  return async (client) => {
+    const definition = (own ?? (await client.contracts[kind](name))) as Definition;
+    // Its marks for redaction hold either way.
+    return check ? definition : { ...definition, schema: undefined };
+  };
 }

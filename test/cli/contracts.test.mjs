@@ -57,6 +57,19 @@ test("contracts are pushed, checked by commands that have no code, and guarded a
   expect((await cli("enqueue", "orders", '{"id": 1}')).status).toBe(1);
 });
 
+test("a payload that is not checked is still redacted by the project's definition", async ({ cli }) => {
+  cli.write(
+    "definitions.mjs",
+    `import { defineQueue } from "aftercommit";
+    export const q = defineQueue("q", { schema: { properties: { card: { type: "number", "x-sensitive": true } } } });`,
+  );
+  cli.write("aftercommit.config.yaml", "contracts: [./definitions.mjs]\nplugins: [aftercommit/plugins/redaction]");
+  await cli.json("enqueue", "q", '{"card": "4111"}', "--no-check");
+  await cli.json("enqueue", "q", "--no-check", "--file", cli.write("jobs.json", '[{"card": "4222"}]'));
+  const { jobs } = await cli.json("jobs", "q");
+  expect(jobs.map(({ payload }) => payload)).toEqual([{ card: "[redacted]" }, { card: "[redacted]" }]);
+});
+
 test("a handler in the configuration gets the schema of an exported definition", async ({ cli }) => {
   cli.write(
     "definitions.mjs",

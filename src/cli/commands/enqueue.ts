@@ -1,12 +1,11 @@
 import { type Command, Option } from "commander";
 import type { Client } from "../../client/client.js";
-import type { Project } from "../../config/project.js";
 import { DEFAULT_MAX_BYTES } from "../../model/codec.js";
 import { AftercommitError } from "../../model/errors.js";
 import type { Transaction } from "../../model/job.js";
 import { DEDUP_MODES, type DedupMode, type JobOptions } from "../../model/job-options.js";
 import { checkQueueName } from "../../model/names.js";
-import type { Queue, QueueArgument } from "../../model/queue.js";
+import type { Queue } from "../../model/queue.js";
 import type { Duration } from "../../model/time.js";
 import { toNewJob } from "../../store/new-job.js";
 import { contractFor, noCheckOption } from "../contract.js";
@@ -101,17 +100,9 @@ function toDedup({ dedupKey: key, dedupMode: mode, dedupWindow: window }: Option
   if ((mode ?? window) !== undefined) throw misuse("--dedup-mode and --dedup-window go with --dedup-key.");
 }
 
-async function targetOf(
-  project: Project,
-  name: string,
-  { check }: Options,
-): Promise<(client: Client) => Promise<QueueArgument>> {
-  return check ? contractFor<Queue>(project, "queue", name) : async () => name;
-}
-
 async function enqueueOne(name: string, payload: unknown, job: JobOptions, options: Options): Promise<void> {
   const project = await loadProject(options);
-  const queueFor = await targetOf(project, name, options);
+  const queueFor = await contractFor<Queue>(project, "queue", name, options);
   const result = await withClient(project, async (client) => client.enqueue(await queueFor(client), payload, job));
   const said = { created: "Enqueued", duplicate: "Enqueued nothing: it is a duplicate of", replaced: "Replaced" };
   print(options, result, () => `${said[result.outcome]} job ${result.id}.`);
@@ -119,12 +110,12 @@ async function enqueueOne(name: string, payload: unknown, job: JobOptions, optio
 
 async function enqueueFile(name: string, path: string, job: JobOptions, options: Options): Promise<void> {
   const project = await loadProject(options);
-  const queueFor = await targetOf(project, name, options);
+  const queueFor = await contractFor<Queue>(project, "queue", name, options);
   const source = await openSource(path);
   try {
     const count = await withClient(project, async (client) => {
       const queue = await queueFor(client);
-      if (typeof queue !== "string" && queue.stated.jsonSchema) await client.declare(queue);
+      if (queue.stated.jsonSchema) await client.declare(queue);
       const schema = (await client.queues.get(name))?.schema;
       // Indentation and escapes make a record longer in the file than in the store.
       const maxLength = Math.min(8 * Math.max(client.maxPayloadBytes, DEFAULT_MAX_BYTES), 2 ** 28);
@@ -142,7 +133,7 @@ interface Import {
   client: Client;
   /** Without one, only a single call is all or nothing. */
   tx: Transaction | undefined;
-  queue: QueueArgument;
+  queue: Queue;
   job: JobOptions;
   source: Source;
 }

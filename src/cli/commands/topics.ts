@@ -31,15 +31,10 @@ export function addPublish(program: Command): void {
     const { tenant, header: headers } = options;
     const payload = jsonArgument(json, "payload");
     const project = await loadProject(options);
-    const topicFor = await contractFor<Topic>(project, "topic", topic);
+    const topicFor = await contractFor<Topic>(project, "topic", topic, options);
     const result = await withClient(project, async (client) => {
       await assertSubscribed(client, project, topic);
-      const definition = await topicFor(client);
-      // Its marks for redaction hold either way.
-      return client.publish(options.check ? definition : { ...definition, schema: undefined }, payload, {
-        tenant,
-        headers,
-      });
+      return client.publish(await topicFor(client), payload, { tenant, headers });
     });
     const queues = printable(result.jobs.map(({ queue }) => queue).join(", "));
     print(options, result, () =>
