@@ -1,6 +1,6 @@
 import { messageOf } from "../model/errors.js";
 import { checkName } from "../model/names.js";
-import { readAddress } from "../resque/address.js";
+import { readRedisUrl } from "../model/server-url.js";
 import { checkConsumedQueue } from "../resque/hold.js";
 import { DEFAULT_NAMESPACE, DEFAULT_TIMEOUT, Link } from "../resque/link.js";
 import { pushEntry } from "../resque/push.js";
@@ -11,7 +11,7 @@ import { badUrl, readUrl } from "./urls.js";
 
 /** `resque://[user:password@]host:6379[/database]?queue=mail[&namespace=resque][&class=SendMail]` */
 export const resque: BridgeKind = (url, field) => {
-  const address = readAddress(url, "resque", field);
+  const address = readRedisUrl(url, "resque", (problem) => badUrl(field, problem));
   const { queue, namespace, className } = readQuery(url, field);
   const open = (): Promise<Link> => Link.open(address, namespace, DEFAULT_TIMEOUT, field);
   return {

@@ -1,5 +1,6 @@
 import { AftercommitError } from "../model/errors.js";
 import { describe, suggest } from "../model/options.js";
+import { readServerUrl } from "../model/server-url.js";
 
 export interface UrlParts {
   /** With its port. */
@@ -17,23 +18,12 @@ export function badUrl(field: string, problem: string): AftercommitError {
 }
 
 export function readUrl(url: URL, field: string, known: readonly string[]): UrlParts {
-  if (url.hash !== "" || (url.pathname + url.search).includes("@"))
-    throw badUrl(field, 'has "@" or "#" after its host. Percent-encode them, and "/" and "?" in a password.');
+  const { user, password, segments } = readServerUrl(url, (problem) => badUrl(field, problem));
   if (url.hostname === "") throw badUrl(field, "needs a host.");
   for (const [name, value] of url.searchParams) {
     if (!known.includes(name)) throw badUrl(field, `has no parameter ${describe(name)}. ${suggest(name, known)}`);
     if (value === "" || url.searchParams.getAll(name).length > 1)
       throw badUrl(field, `must give the parameter "${name}" one value.`);
   }
-  try {
-    return {
-      host: url.host.toLowerCase(),
-      user: decodeURIComponent(url.username),
-      password: decodeURIComponent(url.password),
-      segments: url.pathname.split("/").slice(1).map(decodeURIComponent),
-      parameters: Object.fromEntries(url.searchParams),
-    };
-  } catch {
-    throw badUrl(field, 'has a "%" that starts no escape. Write it as %25.');
-  }
+  return { host: url.host.toLowerCase(), user, password, segments, parameters: Object.fromEntries(url.searchParams) };
 }

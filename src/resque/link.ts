@@ -3,8 +3,8 @@ import { Pending } from "../async/pending.js";
 import { withDeadline } from "../async/timers.js";
 import { AftercommitError, type ErrorCode, messageOf } from "../model/errors.js";
 import { importPeer } from "../model/peers.js";
+import type { RedisAddress } from "../model/server-url.js";
 import { formatDuration } from "../model/time.js";
-import type { Address } from "./address.js";
 import type { Script } from "./script.js";
 
 export const DEFAULT_NAMESPACE = "resque";
@@ -27,20 +27,20 @@ const DRIVER_OPTIONS = {
 export class Link {
   readonly timeout: number;
   readonly #driver: typeof Redis;
-  readonly #address: Address;
+  readonly #address: RedisAddress;
   readonly #prefix: string;
   readonly #calls = new Pending();
   #current: { redis: Redis; opened: Promise<void> } | undefined;
   #isClosed = false;
 
-  static async open(address: Address, namespace: string, timeout: number, field: string): Promise<Link> {
+  static async open(address: RedisAddress, namespace: string, timeout: number, field: string): Promise<Link> {
     const { Redis } = await importPeer("ioredis", () => import("ioredis"), { user: "Resque", field });
     const link = new Link(Redis, address, namespace, timeout);
     await link.#connect().opened;
     return link;
   }
 
-  private constructor(driver: typeof Redis, address: Address, namespace: string, timeout: number) {
+  private constructor(driver: typeof Redis, address: RedisAddress, namespace: string, timeout: number) {
     this.#driver = driver;
     this.#address = address;
     this.#prefix = `${namespace}:`;

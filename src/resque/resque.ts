@@ -2,8 +2,8 @@ import { AftercommitError } from "../model/errors.js";
 import { defaultLogger, guardLogger, type Logger } from "../model/logger.js";
 import { checkName, checkQueueName } from "../model/names.js";
 import { checkOptions } from "../model/options.js";
+import { readRedisUrl } from "../model/server-url.js";
 import { type Duration, parseDuration } from "../model/time.js";
-import { readAddress } from "./address.js";
 import { listDelayed, promoteSome, type ResqueDelayedEntry } from "./delayed.js";
 import { type ResqueEntry, readEntry } from "./entry.js";
 import { ResqueFailures } from "./failed.js";
@@ -28,13 +28,9 @@ export async function openResque(url: string, options: ResqueOptions = {}): Prom
   const namespace = checkName(options.namespace ?? DEFAULT_NAMESPACE, "namespace");
   const timeout = parseDuration(options.timeout ?? DEFAULT_TIMEOUT, "timeout", 1);
   const logger = guardLogger(options.logger ?? defaultLogger);
-  if (!URL.canParse(url)) {
-    const message = 'url must be like "redis://localhost:6379", with its password percent-encoded.';
-    throw new AftercommitError("INVALID_OPTION", message, { field: "url" });
-  }
-  const parsed = new URL(url);
-  const address = readAddress(parsed, "redis", "url");
-  checkOptions(Object.fromEntries(parsed.searchParams), [], "The URL of openResque");
+  const refuse = (problem: string): Error => new AftercommitError("INVALID_OPTION", `url ${problem}`, { field: "url" });
+  const address = readRedisUrl(url, "redis", refuse);
+  checkOptions(address.query, [], "The URL of openResque");
   return new Resque(await Link.open(address, namespace, timeout, "url"), logger);
 }
 

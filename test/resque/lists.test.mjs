@@ -127,7 +127,7 @@ test("a URL gives the user, the password and the database, and no error shows th
   for (const [url, expected] of [
     [as("secret"), /WRONGPASS/],
     [`redis://:secret@127.0.0.1:${await freePort()}`, /ECONNREFUSED/],
-    [as("x/secret"), /percent-encoded/],
+    [as("x/secret"), /Percent-encode/],
     [as("1?secret"), /Percent-encode/],
     [as("secret%"), /cannot be read/],
     [as("secret").replace("redis", "http"), /must start with/],

@@ -3,8 +3,9 @@ import { AftercommitError } from "../../model/errors.js";
 import type { Row } from "../../model/job.js";
 import { checkInteger, checkOptions, invalidOption, isNear, isPlainObject } from "../../model/options.js";
 import { importPeer } from "../../model/peers.js";
-import { redact } from "../../model/redact.js";
+import { readServerUrl } from "../../model/server-url.js";
 import type { Backend, Store } from "../store.js";
+import { nameOfUrl, refuseUrl } from "../url.js";
 import { MysqlBackend } from "./backend.js";
 import { Database } from "./database.js";
 import { translate } from "./errors.js";
@@ -105,25 +106,9 @@ function fromOptions(given: unknown): Source {
 
 /** Every parameter but ours is one of mysql2's, with a value in JSON or as text. */
 function fromUrl(text: string): Source {
-  const name = redact(text).replace(/\?.*/s, "");
-  let connection: ConnectionOptions;
-  let query: [string, string][];
-  try {
-    const url = new URL(text);
-    if (url.hash || url.pathname.includes("@")) throw new Error("a cut password");
-    const [user, password, database] = [url.username, url.password, url.pathname.slice(1)].map(decodeURIComponent);
-    connection = {
-      host: url.hostname.replace(/^\[|\]$/g, ""),
-      port: Number(url.port || 3306),
-      user,
-      password,
-      database,
-    };
-    query = [...url.searchParams];
-  } catch {
-    const message = `The store URL ${name} cannot be read. Percent-encode any "/", "?", "#" or "%" in its password.`;
-    throw new AftercommitError("INVALID_ARGUMENT", message, { field: "store" });
-  }
+  const { url, hostname, user, password, segments } = readServerUrl(text, refuseUrl(text));
+  const connection = { host: hostname, port: Number(url.port || 3306), user, password, database: segments.join("/") };
+  const query = [...url.searchParams];
   const isOurs = ([key]: [string, string]): boolean => OPTIONS.some((option) => isNear(key, option));
   const ours = Object.fromEntries(query.filter(isOurs));
   checkOptions(ours, OPTIONS, "A MySQL URL");
@@ -131,7 +116,11 @@ function fromUrl(text: string): Source {
     query.filter((entry) => !isOurs(entry)).map(([key, value]) => [key, parseValue(value)]),
   );
   const connections = ours.connections === undefined ? undefined : Number(ours.connections);
-  return { name, connection: { ...connection, ...theirs }, ours: { prefix: ours.prefix, connections } };
+  return {
+    name: nameOfUrl(text),
+    connection: { ...connection, ...theirs },
+    ours: { prefix: ours.prefix, connections },
+  };
 }
 
 function parseValue(text: string): unknown {

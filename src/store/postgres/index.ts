@@ -2,6 +2,7 @@ import { AftercommitError } from "../../model/errors.js";
 import { checkInteger, checkOptions, invalidOption, isNear } from "../../model/options.js";
 import { redact } from "../../model/redact.js";
 import type { Backend, Store, StoreSettings } from "../store.js";
+import { nameOfUrl, refuseUrl } from "../url.js";
 import { PostgresBackend } from "./backend.js";
 import { Database } from "./database.js";
 import type { PostgresPool } from "./driver.js";
@@ -28,8 +29,7 @@ export function postgresStore(source: string | PostgresPool, options: PostgresOp
   const { schema = inUrl.schema, prefix = inUrl.prefix, connections = inUrl.connections ?? 10 } = options;
   const names = new Names(schema, prefix);
   const size = checkInteger(connections, "connections", 2);
-  // The query string may hold other secrets than the password.
-  const name = typeof source === "string" ? redact(source).replace(/\?.*/s, "") : "PostgreSQL";
+  const name = typeof source === "string" ? nameOfUrl(source) : "PostgreSQL";
   return {
     name,
     migrationSql: (version) => migrationSql(names, version),
@@ -72,8 +72,7 @@ async function createPool(url: string, max: number, { timeout, logger }: StoreSe
   } catch (error) {
     // The driver's error holds the whole URL, so it is not passed on as the cause.
     const reason = redact((error as Error).message);
-    const message = `The store URL ${redact(url)} cannot be used (${reason}). Percent-encode any "/", "?" or "#" in its password.`;
-    throw new AftercommitError("INVALID_ARGUMENT", message, { field: "store" });
+    throw refuseUrl(url)(`cannot be used (${reason}). Percent-encode any "/", "?" or "#" in its password.`);
   }
   const pool = new pg.Pool({
     ...config,

@@ -1,7 +1,7 @@
 // Reads where a server is from a URL, from ioredis's options, or from one of its clients.
-import { AftercommitError } from "../../model/errors.js";
 import { checkOptions, invalidOption, isPlainObject, isRecord } from "../../model/options.js";
-import { redact } from "../../model/redact.js";
+import { REDIS_PORT, readRedisUrl } from "../../model/server-url.js";
+import { nameOfUrl, refuseUrl } from "../url.js";
 
 /** The options of ioredis, such as `host`, `port`, `password`, `tls` and `sentinels`. */
 export interface RedisConnectionOptions {
@@ -39,7 +39,6 @@ export interface Source {
 }
 
 const OPTIONS = ["prefix", "nodes"];
-const DEFAULT_PORT = 6379;
 
 type Found = Partial<Omit<Source, "prefix">> & { options: RedisConnectionOptions; ours?: RedisOptions };
 
@@ -51,7 +50,7 @@ export function toSource(given: unknown, ours: RedisOptions): Source {
     throw invalidOption("prefix", 'up to 64 letters, digits, "_", ":", "." and "-"', prefix);
   }
   if (!Array.isArray(nodes)) throw invalidOption("nodes", 'a list such as ["10.0.0.2:6379"]', nodes);
-  const { keyPrefix = "", host = "localhost", port = DEFAULT_PORT, path, sentinels } = found.options;
+  const { keyPrefix = "", host = "localhost", port = REDIS_PORT, path, sentinels } = found.options;
   return {
     name: found.name ?? (path || sentinels ? "Redis" : `redis://${host}:${port}`),
     options: found.options,
@@ -68,35 +67,11 @@ export function parseAddress(text: unknown): Address {
 }
 
 function fromUrl(text: string): Found {
-  const name = redact(text).replace(/\?.*/s, "");
-  const refuse = (problem: string): AftercommitError =>
-    new AftercommitError("INVALID_ARGUMENT", `The store URL ${name} ${problem}`, { field: "store" });
-  let url: URL;
-  let credentials: string[];
-  try {
-    url = new URL(text);
-    credentials = [url.username, url.password].map(decodeURIComponent);
-  } catch {
-    throw refuse('cannot be read. Percent-encode any "/", "?", "#" or "%" in its password.');
-  }
-  if (!/^rediss?:$/.test(url.protocol)) throw refuse('must start with "redis://" or "rediss://".');
-  if (!/^\/?\d{0,5}$/.test(url.pathname) || url.hash) {
-    throw refuse('may have only a database number as its path. Percent-encode any "/", "?" or "#" in its password.');
-  }
-  const query = Object.fromEntries(url.searchParams);
+  const { options, database, query } = readRedisUrl(text, "redis", refuseUrl(text));
   checkOptions(query, OPTIONS, "A Redis URL");
-  const host = url.hostname.replace(/^\[|\]$/g, "") || "localhost";
-  const [username, password] = credentials.map((part) => part || undefined);
-  const options = {
-    host,
-    port: Number(url.port || DEFAULT_PORT),
-    db: Number(url.pathname.slice(1)),
-    username,
-    password,
-  };
   return {
-    name,
-    options: url.protocol === "rediss:" ? { ...options, tls: {} } : options,
+    name: nameOfUrl(text),
+    options: { ...options, db: database },
     ours: { prefix: query.prefix, nodes: query.nodes?.split(",") },
   };
 }
@@ -117,7 +92,7 @@ function fromCluster(startupNodes: unknown[], { redisOptions, keyPrefix, natMap 
   const given = Object.entries({ ...first, keyPrefix }).filter(([, value]) => value !== undefined);
   return {
     options: { host: "127.0.0.1", ...(redisOptions as object), ...Object.fromEntries(given) },
-    otherNodes: others.map(({ host = "127.0.0.1", port = DEFAULT_PORT }) => ({ host, port })),
+    otherNodes: others.map(({ host = "127.0.0.1", port = REDIS_PORT }) => ({ host, port })),
     reach(announced) {
       const name = `${announced.host}:${announced.port}`;
       return (typeof natMap === "function" ? natMap(name) : (natMap as Record<string, Address>)?.[name]) ?? announced;
