@@ -1,10 +1,10 @@
 import { Batchers } from "../async/batchers.js";
-import { nextTurn, retryDelay, sleep } from "../async/timers.js";
+import { nextTurn } from "../async/timers.js";
 import type { Engine } from "../engine/engine.js";
-import { AftercommitError, DedupKeyBusy } from "../model/errors.js";
+import { DedupKeyBusy } from "../model/errors.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
-import { formatDuration } from "../model/time.js";
 import { groupBy, toChunks, weigh } from "../store/batches.js";
+import { whenKeysAreFree } from "../store/busy-keys.js";
 import type { NewJob, Partitions } from "../store/store.js";
 
 /** Writes one call's jobs, all or none: in a statement that calls share, or in a transaction. */
@@ -24,7 +24,7 @@ export class JobWriter {
   write(jobs: NewJob[], tx: TransactionLike | undefined): Promise<EnqueueResult[]> {
     const { backend, transactions, pending } = this.#engine;
     if (tx !== undefined && backend.singleWriter) return backend.enqueue(jobs, tx);
-    const chunks = jobs.length === 1 ? [jobs] : toChunks(jobs, weigh);
+    const chunks = toChunks(jobs, weigh);
     if (tx !== undefined) return this.#writeChunks(chunks, tx);
     if (chunks.length > 1 && !backend.hasTransactions) return pending.add(backend.enqueue(jobs));
     if (chunks.length > 1) return transactions.run((own) => this.#writeChunks(chunks, own));
@@ -64,18 +64,9 @@ export class JobWriter {
     return results;
   }
 
-  async #writeWhenFree(jobs: NewJob[]): Promise<EnqueueResult[]> {
-    const { timeout } = this.#engine;
-    const deadline = performance.now() + timeout;
-    for (let tries = 1; performance.now() < deadline; tries++) {
-      const [results] = await this.#writeTogether([jobs]);
-      if (results) return results;
-      await sleep(retryDelay(tries, 10, 500));
-    }
-    throw new AftercommitError(
-      "STORE_BUSY",
-      `An open transaction has held this dedup key for ${formatDuration(timeout)}. Nothing was written. If the call is made from inside that transaction, pass { tx }.`,
-    );
+  #writeWhenFree(jobs: NewJob[]): Promise<EnqueueResult[]> {
+    const advice = "Nothing was written. If the call is made from inside that transaction, pass { tx }.";
+    return whenKeysAreFree(this.#engine.timeout, advice, () => this.#writeByQueue(jobs));
   }
 
   async #writeChunks(chunks: NewJob[][], tx: TransactionLike): Promise<EnqueueResult[]> {

@@ -21,7 +21,11 @@ export interface OpenEnds {
 }
 
 /** `migratesSource` is false where a source without tables is surely a mistake. */
-export async function openEnds(ends: Ends, scope: Scope, migratesSource: boolean): Promise<OpenEnds> {
+export async function openEnds(
+  ends: Ends,
+  scope: Scope,
+  migratesSource: boolean,
+): Promise<OpenEnds & { timeout: number }> {
   for (const end of ["from", "to"] as const)
     if (ends[end] === undefined) throw invalidOption(end, "a store or its URL", undefined);
   const settings = storeSettings(ends);
@@ -31,7 +35,8 @@ export async function openEnds(ends: Ends, scope: Scope, migratesSource: boolean
   try {
     backends.push(await openBackend(ends.from, settings, migrate && migratesSource).catch(nameEnd("from")));
     backends.push(await openBackend(ends.to, settings, migrate).catch(nameEnd("to")));
-    return { channel: await Channel.open(backends[0]!, backends[1]!, scope), logger: settings.logger, close };
+    const channel = await Channel.open(backends[0]!, backends[1]!, scope);
+    return { channel, logger: settings.logger, timeout: settings.timeout, close };
   } catch (error) {
     await close();
     throw error;

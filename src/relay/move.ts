@@ -1,6 +1,7 @@
 import type { ProcessRecord } from "../engine/presence.js";
 import { AftercommitError } from "../model/errors.js";
 import { checkFunction, checkOptions } from "../model/options.js";
+import { whenKeysAreFree } from "../store/busy-keys.js";
 import type { Backend } from "../store/store.js";
 import type { Channel } from "./channel.js";
 import { END_OPTIONS, type Ends, openEnds } from "./ends.js";
@@ -22,12 +23,14 @@ export interface MoveReport {
   left: number;
 }
 
+const BUSY_ADVICE = "It is in the target. Move again once it has ended.";
+
 /** Moves one store's jobs, schedules and settings to another. If it is interrupted, call it again. */
 export async function move(options: MoveOptions): Promise<MoveReport> {
   checkOptions(options, [...END_OPTIONS, "onProgress"], "move");
   const { onProgress = () => {} } = options;
   checkFunction(onProgress, "onProgress");
-  const { channel, close } = await openEnds(options, { includes: () => true, takesFinished: true }, false);
+  const { channel, timeout, close } = await openEnds(options, { includes: () => true, takesFinished: true }, false);
   const { source, target } = channel;
   try {
     await assertNoWorkers(source);
@@ -39,7 +42,7 @@ export async function move(options: MoveOptions): Promise<MoveReport> {
     const tenants = await copyRecords(source, target, "tenant");
     const subscriptions = await copySubscriptions(source, target);
     await parkSchedules(source);
-    const jobs = await moveJobs(channel, onProgress);
+    const jobs = await moveJobs(channel, timeout, onProgress);
     await copyRecords(source, target, "cursor");
     const schedules = await resumeSchedules(source, target);
     return { jobs, queues, schedules, subscriptions, tenants, left: await countJobs(source) };
@@ -56,13 +59,13 @@ async function assertNoWorkers(source: Backend): Promise<void> {
   throw new AftercommitError("STORE_BUSY", message);
 }
 
-async function moveJobs(channel: Channel, onProgress: (jobs: number) => void): Promise<number> {
+async function moveJobs(channel: Channel, timeout: number, onProgress: (jobs: number) => void): Promise<number> {
   let count = 0;
   // In a cluster this also delivers the jobs that are between shards.
   await channel.tidy();
   for (const queue of await channel.queues()) {
     for (let hasMore = true; hasMore; ) {
-      const { moved, more } = await channel.carry(queue);
+      const { moved, more } = await whenKeysAreFree(timeout, BUSY_ADVICE, () => channel.carry(queue));
       count += moved;
       hasMore = more;
       onProgress(count);

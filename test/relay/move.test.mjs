@@ -2,7 +2,7 @@ import { defineQueue, defineTopic, PermanentError } from "aftercommit";
 import { move } from "aftercommit/relay";
 import { toStore } from "../../dist/store/open.js";
 import { test } from "../support/cli.mjs";
-import { bulk, errorOf, expect, NO_JOBS, payloads, take } from "../support/test.mjs";
+import { bulk, deferred, errorOf, expect, NO_JOBS, payloads, take } from "../support/test.mjs";
 
 const QUEUES = ["q", "keyed", "paused", "child"];
 
@@ -142,3 +142,36 @@ test("the relay command runs until it is told to stop", async ({ cli, client, ne
   expect(await running).toMatchObject({ status: 0, stdout: "Moved 1 job.\n" });
   expect(await take(client, "local")).toEqual([1]);
 });
+
+test.for(["postgres", "mysql"])(
+  "a move to %s waits for a dedup key that a transaction holds",
+  async (kind, { client, store, newStore }) => {
+    const target = await newStore(kind);
+    const there = await target.connect();
+    await client.enqueue("q", "moved", { dedup: { key: "k" } });
+    const [held, ending] = [deferred(), deferred()];
+    const open = errorOf(
+      there.transaction(async (tx) => {
+        held.resolve(await there.enqueue("q", "rolled back", { tx, dedup: { key: "k" } }));
+        await ending.promise;
+        throw new Error("Roll back");
+      }),
+    );
+    await held.promise;
+    expect(await errorOf(move({ from: store.url, to: target.url, timeout: "1s" }))).toMatchObject({
+      code: "STORE_BUSY",
+      message: expect.stringContaining("held a dedup key for 1s"),
+    });
+
+    const real = await toStore(target.url);
+    const endingOnRefusal = async (settings) => {
+      const backend = await real.open(settings);
+      const write = backend.writeRecord.bind(backend);
+      backend.writeRecord = (record) => write(record).finally(() => record.jobs && ending.resolve());
+      return backend;
+    };
+    expect(await move({ from: store.url, to: { ...real, open: endingOnRefusal } })).toMatchObject({ jobs: 1, left: 0 });
+    await open;
+    expect(await take(there, "q")).toEqual(["moved"]);
+  },
+);

@@ -97,9 +97,7 @@ export class PostgresBackend implements store.Backend {
     if (tx === undefined) {
       const rows = await this.#notifier
         .after(hints, (message) => this.#db.write(...enqueueStatement(this.#db, jobs, true, message)))
-        .catch((error: Error) => {
-          throw isLockTimeout(error.cause) && jobs.some((job) => job.dedup) ? new DedupKeyBusy() : error;
-        });
+        .catch(blameKeysOf(jobs));
       hints.forEach(this.#deliver);
       return enqueueResults(rows);
     }
@@ -150,7 +148,7 @@ export class PostgresBackend implements store.Backend {
   }
 
   async writeRecord(write: store.RecordWrite): Promise<boolean> {
-    const written = await writeRecord(this.#db, write);
+    const written = await writeRecord(this.#db, write).catch(blameKeysOf(write.jobs ?? []));
     if (written) hintsFor(write.jobs ?? []).forEach(this.signal);
     return written;
   }
@@ -222,6 +220,13 @@ export class PostgresBackend implements store.Backend {
       () => {},
     );
   }
+}
+
+/** A statement that commits by itself waits only briefly for a dedup key. */
+function blameKeysOf(jobs: store.NewJob[]): (error: Error) => never {
+  return (error) => {
+    throw isLockTimeout(error.cause) && jobs.some((job) => job.dedup) ? new DedupKeyBusy() : error;
+  };
 }
 
 /** The next job of each key may be ready now, or wait for a claim to admit it. */

@@ -1,7 +1,6 @@
 import { deepStrictEqual } from "node:assert";
-import { retryDelay, sleep } from "../../async/timers.js";
-import { DedupKeyBusy } from "../../model/errors.js";
 import { type EnqueueResult, JOB_STATES, type JobState } from "../../model/job.js";
+import { whenKeysAreFree } from "../../store/busy-keys.js";
 import { PLAIN_JOB } from "../../store/new-job.js";
 import type {
   Backend,
@@ -18,7 +17,7 @@ import type {
 export type Cases = Record<string, (rig: Rig) => Promise<void>>;
 
 export const LEASE = 1000;
-const BUSY_TRIES = 200;
+const KEY_PATIENCE = 10_000;
 
 export const same = (actual: unknown, expected: unknown): void => deepStrictEqual(actual, expected);
 
@@ -68,15 +67,9 @@ export class Rig {
   }
 
   /** Tries again as the client does: a twin whose commit is slow holds its dedup key for that long. */
-  async enqueue(...jobs: Partial<NewJob>[]): Promise<EnqueueResult[]> {
-    for (let tries = 1; ; tries++) {
-      try {
-        return await this.backend.enqueue(jobs.map((job) => newJob(job)));
-      } catch (error) {
-        if (!(error instanceof DedupKeyBusy) || tries === BUSY_TRIES) throw error;
-        await sleep(retryDelay(tries, 2, 100));
-      }
-    }
+  enqueue(...jobs: Partial<NewJob>[]): Promise<EnqueueResult[]> {
+    const write = (): Promise<EnqueueResult[]> => this.backend.enqueue(jobs.map((job) => newJob(job)));
+    return whenKeysAreFree(KEY_PATIENCE, "No case leaves one open for that long.", write);
   }
 
   async add(...jobs: Partial<NewJob>[]): Promise<string[]> {
