@@ -53,6 +53,10 @@ export class Events {
     return () => void listeners.delete(listener);
   }
 
+  isHeard(name: EventName): boolean {
+    return this.#listeners.get(name)!.size > 0;
+  }
+
   /** The event is built only if someone listens. */
   emit<Name extends EventName>(name: Name, build: () => ClientEvents[Name], about?: Held): void {
     const listeners = this.#listeners.get(name) as Set<Listener<Name>>;

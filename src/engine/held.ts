@@ -16,6 +16,8 @@ import type { Values } from "./values.js";
 export interface Held {
   readonly queue: ActiveQueue;
   readonly job: ClaimedJob;
+  /** A worker holds it, and not a consumer that settles by hand. */
+  readonly hasHandler?: boolean;
   /** Not yet stored, here and for `steps`. It goes with the next renewal, or with the outcome. */
   progress?: string | null;
   steps?: string | null;

@@ -1,5 +1,7 @@
 import type { Call } from "../async/batcher.js";
 import { Batchers } from "../async/batchers.js";
+import { Cooldown } from "../async/cooldown.js";
+import type { AttemptError } from "../model/job.js";
 import { describe } from "../model/options.js";
 import { hintFor } from "../store/hints.js";
 import type { NewJob, Settlement } from "../store/store.js";
@@ -24,6 +26,7 @@ export class Settler {
   readonly #catalog: Catalog;
   readonly #scheduler: Scheduler;
   readonly #batcher: Batchers<Settlement, boolean>;
+  readonly #warnings = new Cooldown();
 
   constructor(context: Context, catalog: Catalog, scheduler: Scheduler) {
     this.#context = context;
@@ -63,7 +66,7 @@ export class Settler {
     if (outcome.kind === "done")
       events.emit("done", () => ({ job: fieldsOf(held), result: values.read(result) }), held);
     else if (state === "dead") this.#mourn(held, error!, blocksKey);
-    else if (error) events.emit("failed", () => ({ job: fieldsOf(held), error, delay }), held);
+    else if (error) this.#tellOfFailure(held, error, delay);
     else if (outcome.kind === "snoozed") events.emit("snoozed", () => ({ job: fieldsOf(held), delay }), held);
     else events.emit("released", () => ({ job: fieldsOf(held) }), held);
   }
@@ -72,7 +75,18 @@ export class Settler {
     return this.#batcher.idle();
   }
 
-  #mourn(held: Held, error: NonNullable<Verdict["error"]>, blocksKey: boolean): void {
+  /** A handler that always throws would otherwise be silent until its first job dies, hours later. */
+  #tellOfFailure(held: Held, error: AttemptError, delay: number): void {
+    const { events, logger } = this.#context;
+    const { name } = held.queue;
+    if (held.hasHandler && !events.isHeard("failed") && this.#warnings.allows(name)) {
+      const details = { queue: name, id: held.job.id, error };
+      logger.warn(`Job ${held.job.id} of ${name} failed, and will run again: ${error.message}`, details);
+    }
+    events.emit("failed", () => ({ job: fieldsOf(held), error, delay }), held);
+  }
+
+  #mourn(held: Held, error: AttemptError, blocksKey: boolean): void {
     const { events, logger, pending } = this.#context;
     const { name, definition } = held.queue;
     const blocking = blocksKey

@@ -23,6 +23,7 @@ export class Attempt implements Lease, Call {
   readonly job: ClaimedJob;
   readonly duration: number;
   readonly claimedAt: number;
+  readonly hasHandler = true;
   renewedAt: number;
   started = false;
   startedAt = 0;

@@ -1,5 +1,5 @@
 import { defineQueue, PermanentError } from "aftercommit";
-import { deferred, errorOf, expect, next, test, untilStats } from "../support/test.mjs";
+import { bulk, deferred, errorOf, events, expect, next, test, untilStats } from "../support/test.mjs";
 
 const fail = (job) => {
   throw new Error(`try ${job.attempt}`);
@@ -15,6 +15,24 @@ test("an exhausted job is dead, with each attempt's error, and calls the hook", 
   expect(job).toMatchObject({ state: "dead", attempt: 3, finishedAt: expect.any(Date) });
   expect(job.errors).toMatchObject([1, 2, 3].map((n) => ({ attempt: n, message: `try ${n}`, at: expect.any(Date) })));
   expect(job.errors[0].stack).toContain("retries.test");
+});
+
+test("a handler's failure is logged once for its queue, unless something listens for it", async ({ client, store }) => {
+  const failTwo = async (name, consume) => {
+    const queue = defineQueue(name, { retry: { backoff: "1h" } });
+    await client.enqueueMany(queue, bulk(2));
+    await consume(queue);
+    await untilStats(client, name, { scheduled: 2 });
+  };
+  await failTwo("pulled", async (queue) => {
+    for (const delivery of await client.receive(queue, { max: 2 })) await delivery.nack();
+  });
+  await failTwo("unheard", (queue) => client.work(queue, fail));
+  await expect.poll(() => store.warnings()).toContain("unheard");
+  const heard = events(client, "failed", 2);
+  await failTwo("heard", (queue) => client.work(queue, fail));
+  await heard;
+  expect(store.warnings().match(/of \w+ failed.*/g)).toEqual(["of unheard failed, and will run again: try 1"]);
 });
 
 test.for([
