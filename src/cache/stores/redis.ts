@@ -1,3 +1,4 @@
+import { endOfTurn } from "../../async/timers.js";
 import { hasCode } from "../../model/errors.js";
 import { OUTER } from "../../store/batches.js";
 import type { Database } from "../../store/redis/database.js";
@@ -24,7 +25,8 @@ function pack(entry: NewEntry): object {
 
 /** A cache's keys are in one partition, as a queue's are. */
 export class RedisShelf implements Shelf {
-  readonly skipsTurn = true;
+  /** A read is so quick that a turn of the event loop before each would show. */
+  readonly gather = endOfTurn;
   sweepSoon = (): void => {};
   readonly #db: Database;
   readonly #settings: Settings;

@@ -1,6 +1,6 @@
 import { Batcher } from "../../async/batcher.js";
 import { Loop } from "../../async/loop.js";
-import { atMost, endOfTurn, nextTurn } from "../../async/timers.js";
+import { atMost } from "../../async/timers.js";
 import { EVERYTHING, KIND } from "../marks.js";
 import type { Breaker } from "./breaker.js";
 import type { Change, Entry, Loaded, NewEntry, SharedSource, Shelf, Start } from "./source.js";
@@ -21,7 +21,7 @@ export class Shared implements SharedSource {
   readonly #loop = new Loop(() => this.#sweep());
   readonly #reads = new Batcher<string, Entry | undefined>({
     weigh: () => 1 / BATCH,
-    gather: () => (this.#shelf.skipsTurn ? endOfTurn() : nextTurn()),
+    gather: () => this.#shelf.gather(),
     write: (ids) => this.#breaker.run(() => this.#shelf.read(ids)),
   });
   readonly #begins = new Batcher<string[], Start>({

@@ -79,8 +79,8 @@ export interface SharedSource extends Source {
 
 /** The same operations in batches, as a store that processes share does them. */
 export interface Shelf extends Pick<Source, "ids">, Pick<SharedSource, "logAfter"> {
-  /** Its reads wait for a socket, and are so quick that a turn of the event loop before each would show. */
-  readonly skipsTurn: boolean;
+  /** How long reads wait for others to join them. */
+  gather(): Promise<void>;
   read(ids: string[]): Promise<(Entry | undefined)[]>;
   begin(marks: string[][]): Promise<Start[]>;
   keep(loads: Loaded[]): Promise<boolean[]>;

@@ -1,3 +1,4 @@
+import { nextTurn } from "../../async/timers.js";
 import type { Row } from "../../model/job.js";
 import { groupBy, OUTER } from "../../store/batches.js";
 import type { SqlAccess, Statement, Steps } from "../../store/sql-access.js";
@@ -22,7 +23,7 @@ const COUNT_EVERY = 60_000;
 const COLUMNS = ["fresh_until", "expires_at", "size", "marks", "head", "body", "since"];
 
 export class SqlShelf implements Shelf {
-  readonly skipsTurn = false;
+  readonly gather = nextTurn;
   sweepSoon = (): void => {};
   readonly #sql: SqlAccess;
   readonly #settings: Settings;
