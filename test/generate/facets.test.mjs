@@ -75,7 +75,7 @@ services:
     <<: *common
   mysql:
     image: mariadb:11 # on purpose
-    ports: ["3307:3306"]
+    ports: ["65535:3306"]
 `,
   });
   const before = await add("compose", "kubernetes", "types");
@@ -105,7 +105,7 @@ services:
     ["TZ", "AFTERCOMMIT_PROFILE", "MYSQL_URL"],
     ["data:/data"],
   ]);
-  expect(mysql).toMatchObject({ image: "mariadb:11", ports: ["3307:3306"], environment: { MYSQL_DATABASE: "app" } });
+  expect(mysql).toMatchObject({ image: "mariadb:11", ports: ["65535:3306"], environment: { MYSQL_DATABASE: "app" } });
   expect(after["docker-compose.yml"]).toContain('MYSQL_RANDOM_ROOT_PASSWORD: "yes"');
 
   const { replicas, strategy, template } = parse(after["k8s/worker.yaml"]).spec;

@@ -77,7 +77,7 @@ function storeFacet(name: string, server: Server): Facet {
       port: {
         description: "on this machine",
         default: String(server.port),
-        pattern: /^([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3})$/,
+        pattern: /^([1-9]\d{0,3}|[1-5]\d{4}|6[0-4]\d{3}|65[0-4]\d\d|655[0-2]\d|6553[0-5])$/,
       },
       ...(name !== "redis" && { database: { description: "its name", default: "app", pattern: /^\w+$/ } }),
       image: { description: "for Compose", default: server.image, pattern: /^[\w./:@-]+$/ },
