@@ -54,6 +54,7 @@ export interface DrizzleTransaction {
 interface DrizzleDriver {
   inTransaction?: boolean;
   getTransactionStatus?(): unknown;
+  threadId?: number;
 }
 
 /** `sql` is the tag that drizzle-orm exports. */
@@ -66,10 +67,11 @@ export function fromDrizzle(
     throw invalidOption("sql", "the sql of drizzle-orm", sql, "The second argument of fromDrizzle");
   }
   const { client } = (tx as { session?: { client?: DrizzleDriver } }).session ?? {};
+  // Drizzle runs a statement on a finished transaction as if there were none. The stores can tell that of pg and mysql2.
+  if (client?.getTransactionStatus || client?.threadId) return client as Queryable;
   return {
     query(text, params) {
-      // Drizzle runs a statement on a finished transaction as if there were none.
-      if (client?.inTransaction === false || client?.getTransactionStatus?.() === "I") throw finishedError();
+      if (client?.inTransaction === false) throw finishedError();
       const query = sql(text.split(PLACEHOLDER) as unknown as TemplateStringsArray, ...params) as never;
       return tx.execute ? tx.execute(query) : tx.all?.(query);
     },

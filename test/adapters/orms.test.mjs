@@ -1,5 +1,5 @@
 import { inject } from "vitest";
-import { errorOf, expect, take, test, untilStats } from "../support/test.mjs";
+import { errorOf, expect, NO_JOBS, range, take, test, untilStats } from "../support/test.mjs";
 import * as orms from "./orms.mjs";
 
 // It holds what each library would take for a placeholder.
@@ -93,5 +93,67 @@ test.for(["sqlite", "mysql"].includes(inject("store")) ? [] : libraries)(
       await client.enqueue("q", 1, { tx: adapt(handle) });
     });
     expect((await errorOf(failing)).code).toBe("TRANSACTION_ABORTED");
+  },
+);
+
+/** A driver's own connection, in the shape of the libraries. */
+async function Driver(store) {
+  const { handle, query } = await store.driver();
+  const transaction = async (_, run) => {
+    await query("begin");
+    try {
+      await run(handle);
+    } finally {
+      await query("rollback");
+    }
+  };
+  return { transaction, adapt: (tx) => tx };
+}
+
+test.for(inject("store") === "sqlite" ? [] : [...libraries, ["the driver", Driver]])(
+  "a rollback of %s that overtakes a call leaves no job",
+  async ([, open], { client, store }) => {
+    await store.effects();
+    const { transaction, adapt } = await open(store);
+    await client.subscribe("t", "q");
+    const parent = await client.enqueue("parent", 0);
+    const calls = [
+      (tx) => client.enqueue("q", 1, { tx }),
+      (tx) => client.enqueue("q", 2, { tx, dedup: { key: "k" }, orderKey: "k" }),
+      (tx) => client.enqueue("q", 3, { tx, after: [parent.id] }),
+      (tx) => client.publish("t", 4, { tx }),
+    ];
+    // The rollback comes before the call's first statement, or between any two.
+    for (const statements of range(5)) {
+      for (const call of calls) {
+        let enqueued;
+        const failing = async (handle) => {
+          enqueued = Promise.allSettled([call(adapt(handle))]);
+          for (const _ of range(statements)) await adapt(handle).query("select 1 as one", []);
+          throw new Error("undo");
+        };
+        expect((await errorOf(transaction(`${statements}.${calls.indexOf(call)}`, failing))).message).toBe("undo");
+        await enqueued;
+        expect(await client.stats("q"), `${call} after ${statements}`).toEqual(NO_JOBS);
+      }
+    }
+  },
+);
+
+test.for(inject("store") === "sqlite" ? [] : libraries)(
+  "calls that overlap in a transaction of %s all commit",
+  async ([, open], { client, store }) => {
+    await store.effects();
+    const { transaction, adapt } = await open(store);
+    await client.subscribe("t", "q");
+    await transaction("kept", (handle) => {
+      const tx = adapt(handle);
+      return Promise.all([
+        tx.query("select 1 as one", []),
+        client.publish("t", 0, { tx }),
+        client.publish("t", 1, { tx }),
+      ]);
+    });
+    expect((await take(client, "q")).sort()).toEqual([0, 1]);
   },
 );

@@ -153,3 +153,20 @@ test("a pg client whose transaction has failed is refused as such", async ({ cli
   await errorOf(query("select 1 / 0"));
   expect((await errorOf(client.enqueue("q", 1, { tx: handle }))).code).toBe("TRANSACTION_ABORTED");
 });
+
+test("a transaction on another database of the server is refused, and stays usable", async ({ client, store }) => {
+  const { query } = await store.driver();
+  await query(`create database ${store.schema}`);
+  store.onClose(() => query(`drop database ${store.schema} with (force)`));
+  const other = await store.connect({}, store.url.replace(/\w+(?=\?)/, store.schema));
+  await client.subscribe("t", "q");
+  await other.transaction(async (tx) => {
+    for (const call of [() => client.enqueue("q", 1, { tx }), () => client.publish("t", 1, { tx })])
+      expect(await errorOf(call)).toMatchObject({
+        code: "INVALID_TRANSACTION",
+        message: expect.stringContaining("another database"),
+      });
+    await other.enqueue("q", "its own", { tx });
+  });
+  expect([(await client.stats("q")).ready, (await other.stats("q")).ready]).toEqual([0, 1]);
+});

@@ -1,16 +1,14 @@
 import type { Queryable, TransactionLike } from "../../model/job.js";
 import { isRecord } from "../../model/options.js";
 import { rowsOf } from "../sql-rows.js";
-import { asQueryable, finishedError, otherStoreError, SqlTransaction } from "../sql-transaction.js";
+import { asQueryable, otherStoreError, SqlTransaction } from "../sql-transaction.js";
 import type { Hint } from "../store.js";
 import { type Reply, toReply } from "./connection.js";
 import type { Database } from "./database.js";
 import { isConflict, rolledBack } from "./errors.js";
 import type { Step } from "./step.js";
+import { assertOpen, queryWhileOpen } from "./still-open.js";
 import { MysqlTransaction, pastSnapshot, TransactionStep } from "./transaction.js";
-
-const IN_TRANSACTION = 1;
-const AUTOCOMMIT = 2;
 
 /** Runs the queue's statements in a caller's transaction. Gives the hints that nobody will send at its commit. */
 export async function join<Result>(
@@ -33,18 +31,10 @@ export function toQueryable(tx: unknown): Queryable {
   return asQueryable(isRecord(tx) && typeof tx.promise === "function" ? tx.promise() : tx);
 }
 
-/** The server's status comes with each answer, unless an ORM hides it. Gives whether it came. */
-async function assertOpen(tx: Queryable): Promise<boolean> {
-  const [header] = [await tx.query("do 0", [])].flat();
-  const status = isRecord(header) ? header.serverStatus : undefined;
-  if (typeof status === "number" && (status & (IN_TRANSACTION | AUTOCOMMIT)) === AUTOCOMMIT) throw finishedError();
-  return typeof status === "number";
-}
-
 async function runIn(db: Database, tx: Queryable, statement: string): Promise<Reply> {
   db.checkSize(statement);
   try {
-    const reply = await tx.query(pastSnapshot(db, statement), []);
+    const reply = await queryWhileOpen(tx, pastSnapshot(db, statement));
     if (!/^\(?select/.test(statement)) return toReply([reply].flat()[0] ?? {}, undefined);
     // mysql2 gives the rows and then their fields.
     return rowsOf(Array.isArray(reply) && Array.isArray(reply[0]) ? reply[0] : reply, true);

@@ -20,6 +20,8 @@ export class Database {
   readonly size: number;
   /** Held by the listener while this client consumes. It serves when the pool has nothing free. */
   reserved: { connection: Connection; turns: Gate } | undefined;
+  /** As the server has it, which a pooler can hide. */
+  databaseName = "";
   onParentEnded = (): void => {};
   readonly #pool: PostgresPool;
   readonly #borrowed = new Set<Connection>();
@@ -44,6 +46,12 @@ export class Database {
 
   write(sql: string, params?: unknown[]): Promise<Row[]> {
     return this.#statement(sql, params, "commits");
+  }
+
+  async readDatabaseName(): Promise<string> {
+    const [row] = await this.read("select current_database() as name");
+    this.databaseName = row!.name as string;
+    return this.databaseName;
   }
 
   /** Lends a connection for the queue's own short work. */

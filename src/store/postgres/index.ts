@@ -95,4 +95,5 @@ async function checkServer(db: Database): Promise<void> {
   if (!["UTF8", "SQL_ASCII"].includes(server!.encoding as string)) {
     throw refuse(`has the encoding ${server!.encoding}, which cannot hold every payload. Use a UTF8 database.`);
   }
+  await db.readDatabaseName();
 }
