@@ -258,3 +258,23 @@ sqlTest.for(["commit", "rollback"])(
     expect(await take(client, "q")).toEqual([ending === "commit" ? "new" : "old"]);
   },
 );
+
+sqlTest("a retried job goes before a later one that an open transaction is replacing", async ({ client, store }) => {
+  const dedup = { key: "d", mode: "replace" };
+  const [{ id }] = await client.enqueueMany("q", [
+    { payload: "first", ...K },
+    { payload: "second", ...K, dedup },
+  ]);
+  await client.jobs.cancel(id);
+  const [replaced, ending] = [deferred(), deferred()];
+  const open = client.transaction(async (tx) => {
+    replaced.resolve(await client.enqueue("q", "replaced", { ...K, dedup, tx }));
+    await ending.promise;
+  });
+  expect((await replaced.promise).outcome).toBe("replaced");
+  const retried = client.jobs.retry(id);
+  await store.untilLockWait();
+  ending.resolve();
+  expect(await Promise.all([open, retried])).toEqual([undefined, 1]);
+  expect([await take(client, "q"), await take(client, "q")]).toEqual([["first"], ["replaced"]]);
+});

@@ -7,7 +7,7 @@ import type { KeyStatus, OrderKey } from "../store.js";
 import type { Database } from "./database.js";
 import type { Names } from "./names.js";
 import { endOfQueue, inQueue } from "./shelves.js";
-import { deleteById, idList, idsIn, literal, SKIP_LOCKED, tuple } from "./sql.js";
+import { deleteById, idList, idsIn, literal, rowsById, SKIP_LOCKED, tuple } from "./sql.js";
 import type { Step } from "./step.js";
 import { walk } from "./walk.js";
 
@@ -35,7 +35,13 @@ function noteKeys(step: Step, queue: string, keys: Iterable<string>): void {
 
 /** Lets the first job of each key go on, if it is blocked. With `isRejoined`, an older job has joined the line again. */
 export async function admit(step: Step, changed: (OrderKey | null)[], isRejoined = false): Promise<void> {
-  for (const [queue, keys] of [...keysByQueue(changed)].sort(([a], [b]) => (a < b ? -1 : 1))) {
+  const byQueue = [...keysByQueue(changed)].sort(([a], [b]) => (a < b ? -1 : 1));
+  // A transaction that replaces a waiting job holds its row. That wait must come before any queue's lock.
+  for (const [queue, keys] of isRejoined ? byQueue : []) {
+    const waiting = idsIn(await step.one(waitingAhead(step.names, queue, [...keys])));
+    step.defer(`select id from ${rowsById(step.names.job, waiting)} for update`);
+  }
+  for (const [queue, keys] of byQueue) {
     if (!step.isOwn) {
       noteKeys(step, queue, keys);
       step.hints.add({ kind: "ready", queue });
@@ -84,13 +90,15 @@ async function admitHeads(step: Step, queue: string, keys: string[]): Promise<st
   return [...heads.values()];
 }
 
+function waitingAhead(names: Names, queue: string, keys: string[]): string {
+  return `select id from ${names.jobBy("job_key")} where line_key in (${keys.map((key) => inQueue(queue, key))})
+    and line = ${AHEAD} and state < ${STATE.running}`;
+}
+
 /** Only a job that runs stays ahead. */
 async function makeWay(step: Step, queue: string, keys: string[]): Promise<void> {
   const { names } = step;
-  const waiting = await step.one(
-    `select id from ${names.jobBy("job_key")} where line_key in (${keys.map((key) => inQueue(queue, key))})
-    and line = ${AHEAD} and state < ${STATE.running} ${SKIP_LOCKED}`,
-  );
+  const waiting = await step.one(`${waitingAhead(names, queue, keys)} ${SKIP_LOCKED}`);
   step.defer(
     `update ${names.jobBy("primary")} set line = ${IN_LINE}, state = ${STATE.blocked}, position = 0
     where id in ${idList(idsIn(waiting))}`,

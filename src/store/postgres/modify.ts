@@ -20,10 +20,10 @@ const makeReady = (unless: string, position = "0"): [state: string, position: st
 const STATEMENTS: Record<Change, (names: Names, chosen: (table: string) => string) => string> = {
   retry: ({ job, history }, chosen) => `
     revived as (delete from ${history} where ${chosen(history)} returning *), passed as (
-      update ${job} set state = ${STATE.blocked}, position = 0 where ctid = any(array(
-        select ahead.ctid from (select distinct queue, order_key from revived where order_key is not null) given, lateral (
-          select ctid from ${job} where queue = given.queue and order_key = given.order_key and ${WAITS} = false
-            and state + 0 < ${STATE.running} order by ${WAITS}, id for update skip locked
+      update ${job} set state = ${STATE.blocked}, position = 0 where id = any(array(
+        select ahead.id from (select distinct queue, order_key from revived where order_key is not null) given, lateral (
+          select id from ${job} where queue = given.queue and order_key = given.order_key and ${WAITS} = false
+            and state + 0 < ${STATE.running} order by ${WAITS}, id for update
         ) ahead))
       returning 1
     ), changed as (
