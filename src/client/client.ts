@@ -316,8 +316,8 @@ export class Client {
   }
 
   async extend(receipt: string, lease?: Duration): Promise<void> {
-    const fence = this.#receipts.parse(receipt);
-    await this.#receipts.extend(fence, lease ?? fence.lease);
+    const { job } = await this.#receipts.redeem(receipt);
+    await this.#receipts.extend(job, lease ?? this.#receipts.parse(receipt).lease);
   }
 
   /** Enqueues, publishes and settles deliveries in one step, on every store. */

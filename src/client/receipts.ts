@@ -23,12 +23,19 @@ export interface ReleaseOptions {
   lost?: boolean;
 }
 
+const RECEIPT = /^([1-9]\d{0,17})\.(\d{1,15})\.(\d{1,13})\.(\d{1,15})$/;
 const EXTEND_TRIES = 8;
 /** Each comes with its payload. */
 const READ_TOGETHER = 50;
 const VANISHED = "Its consumer went away without settling it.";
 
-/** Settles deliveries. A receipt names a job and one claim on it, so it is void after that claim ends. */
+/** A job, one claim on it, and when that began. The time tells it from a like claim in another store, or before a restore. */
+export interface Receipt extends Fence {
+  startedAt: number;
+  lease: number;
+}
+
+/** Settles deliveries. A receipt is void after its claim ends. */
 export class Receipts {
   readonly #engine: Engine;
   readonly #issued = new Issued();
@@ -47,9 +54,9 @@ export class Receipts {
     });
   }
 
-  issue(held: Held, lease: number): string {
-    this.#issued.add(held);
-    return `${held.job.id}.${held.job.claim}.${lease}`;
+  issue(held: Held, startedAt: number, lease: number): string {
+    this.#issued.add(held, startedAt);
+    return `${held.job.id}.${held.job.claim}.${lease}.${startedAt}`;
   }
 
   keepAlive(all: Held[], duration: number, renewedAt: number): void {
@@ -74,27 +81,28 @@ export class Receipts {
 
   /** Before it is settled. If that fails, its lease runs out. */
   letGo(held: Held): Held {
-    this.#issued.take(held.job);
+    this.#issued.forget(held.job);
     const lease = this.#renewed.get(held.job.id);
     if (lease?.job.claim === held.job.claim && this.#renewed.delete(held.job.id)) this.#engine.leases.drop(lease);
     return held;
   }
 
-  parse(receipt: unknown): Fence & { lease: number } {
-    const match = typeof receipt === "string" && /^([1-9]\d{0,17})\.(\d{1,15})\.(\d{1,13})$/.exec(receipt);
-    if (match) return { id: match[1]!, claim: Number(match[2]), lease: Number(match[3]) };
+  parse(receipt: unknown): Receipt {
+    const [, id, claim, lease, startedAt] = (typeof receipt === "string" && RECEIPT.exec(receipt)) || [];
+    if (id) return { id, claim: Number(claim), lease: Number(lease), startedAt: Number(startedAt) };
     const message = `receipt must be the text that a delivery carries, but it is ${describe(receipt)}.`;
     throw new AftercommitError("INVALID_ARGUMENT", message, { field: "receipt" });
   }
 
   /** The job of a receipt that another process may have been given. */
   async redeem(receipt: unknown, need?: "running" | "leased"): Promise<Held> {
-    const { id, claim } = this.parse(receipt);
+    const { id, claim, startedAt } = this.parse(receipt);
     this.#engine.transactions.assertOutside("Settling a delivery");
-    const known = !need && this.#issued.take({ id, claim });
+    const known = !need && this.#issued.find({ id, claim }, startedAt);
     if (known) return known;
     const job = await this.#reads.add(id);
-    if (job?.claim !== claim || (need === "running" && job.state !== need)) throw voidReceipt(id);
+    if (job?.claim !== claim || job.startedAt !== startedAt || (need === "running" && job.state !== need))
+      throw voidReceipt(id);
     // The position of a running job is the end of its lease.
     if (need === "leased" && job.state === "running" && Number(job.position) <= this.#engine.now())
       throw voidReceipt(id);

@@ -92,7 +92,8 @@ export class Receiver {
   }
 
   async redeliver(receipt: string): Promise<Delivery> {
-    return this.#toDelivery(await this.#receipts.redeem(receipt, "running"), this.#receipts.parse(receipt).lease);
+    const { startedAt, lease } = this.#receipts.parse(receipt);
+    return this.#toDelivery(await this.#receipts.redeem(receipt, "running"), startedAt, lease);
   }
 
   /** Calls that are waiting resolve with no deliveries. */
@@ -151,20 +152,20 @@ export class Receiver {
   async #deliver(held: Held, lease: number, now: number): Promise<Delivery | undefined> {
     try {
       if ((held.job.expiresAt ?? Infinity) <= now) throw expiryError(held.job);
-      return await this.#toDelivery(held, lease);
+      return await this.#toDelivery(held, now, lease);
     } catch (error) {
       await this.#engine.settler.settle(held, refusal(error));
     }
   }
 
-  async #toDelivery(held: Held, lease: number): Promise<Delivery> {
+  async #toDelivery(held: Held, startedAt: number, lease: number): Promise<Delivery> {
     const receipts = this.#receipts;
     // Adding fields to a spread copy takes several times as long.
     return Object.assign(fieldsOf(held), {
       payload: await readPayload(held),
       priority: held.job.priority,
       jsonText: spellingIn(held.queue.values.open(held.job.payload)),
-      receipt: receipts.issue(held, lease),
+      receipt: receipts.issue(held, startedAt, lease),
       ack: (result, options) => receipts.ack(held, result, options),
       nack: (options = {}) => receipts.nack(held, options),
       release: (options = {}) => receipts.release(held, options),

@@ -279,6 +279,7 @@ export interface Lanes {
 export const NO_TENANT = "\x01";
 
 export interface ClaimResult {
+  /** If the request names no worker, it is exactly the jobs' `startedAt`. */
   now: number;
   /** In the order in which they should start. */
   jobs: ClaimedJob[];

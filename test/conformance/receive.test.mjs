@@ -38,6 +38,23 @@ test("any client can settle a receipt", async ({ client, store }) => {
   expect((await errorOf(other.ack("not a receipt"))).code).toBe("INVALID_ARGUMENT");
 });
 
+test("a receipt from another store settles nothing", async ({ client, store, newStore }) => {
+  await client.enqueue("q", "ours");
+  const [ours] = await client.receive("q");
+  const elsewhere = await (await newStore(store.kind)).connect({ clock: () => store.clock() + 1000 });
+  await elsewhere.enqueue("q", "theirs");
+  const [theirs] = await elsewhere.receive("q");
+  // On Redis no two stores give out the same id.
+  expect(theirs.id === ours.id).toBe(!store.isRedis);
+  for (const holder of [client, await store.connect()]) {
+    for (const call of ["ack", "nack", "release", "extend", "redeliver"])
+      expect((await errorOf(holder[call](theirs.receipt))).code, call).toBe("LEASE_LOST");
+    expect((await errorOf(holder.atomically([{ ack: theirs.receipt }]))).code).toBe("LEASE_LOST");
+  }
+  await client.ack(ours.receipt);
+  expect(await client.stats("q")).toEqual({ ...NO_JOBS, done: 1 });
+});
+
 test("a lapsed delivery comes again, and its old receipt is void", async ({ client, store }) => {
   await client.enqueue("q", 1);
   const [first] = await client.receive("q", { lease: "1m" });

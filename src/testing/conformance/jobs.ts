@@ -9,6 +9,12 @@ export const JOBS: Cases = {
     ok(installed > 0 && installed === latest);
   },
 
+  async "a claim without a worker starts its jobs at the time that it reports"(rig) {
+    const [id] = await rig.add({});
+    const { now } = await rig.backend.claim(rig.request({ worker: null }));
+    has(await rig.find(id), { state: "running", startedAt: now });
+  },
+
   async "a job keeps all that it was given, and each outcome's values"(rig) {
     const { now } = rig.clock;
     const given = {
