@@ -19,12 +19,18 @@ export function loadProject(
   return Project.load({ file, profile }, { store, maxPayloadBytes, ...more });
 }
 
+export async function toProject(source: GlobalOptions | Project): Promise<Project> {
+  return source instanceof Project ? source : loadProject(source);
+}
+
 export async function withClient<Result>(
   source: GlobalOptions | Project,
   run: (client: Client) => Promise<Result>,
 ): Promise<Result> {
-  const project = source instanceof Project ? source : await loadProject(source);
-  const client = await project.connect();
+  return whileOpen(await (await toProject(source)).connect(), run);
+}
+
+export async function whileOpen<Result>(client: Client, run: (client: Client) => Promise<Result>): Promise<Result> {
   try {
     return await run(client);
   } finally {
@@ -36,10 +42,10 @@ const silent = (): void => {};
 
 /** For the commands that must work whatever state the tables are in. They report problems themselves. */
 export async function withBackend<Result>(
-  options: GlobalOptions,
+  source: GlobalOptions | Project,
   run: (backend: Backend) => Promise<Result>,
 ): Promise<Result> {
-  const project = await loadProject(options);
+  const project = await toProject(source);
   const logger = { debug: silent, info: silent, warn: silent, error: silent };
   const { timeout, wakeups } = project.config;
   const backend = await (await project.store()).open(storeSettings({ logger, timeout, wakeups }));

@@ -23,7 +23,8 @@ export interface Request {
   fromStore: boolean | undefined;
   markdown: boolean | undefined;
   ord: boolean | undefined;
-  /** The store is opened only if something is read from it. */
+  /** The store is opened only if something is read from it. `withReader` never migrates, and so may reach no database. */
+  withReader<Result>(run: (client: Client) => Promise<Result>): Promise<Result>;
   withClient<Result>(run: (client: Client) => Promise<Result>): Promise<Result>;
 }
 
@@ -33,7 +34,7 @@ export async function generate(project: Project, request: Request): Promise<Outp
   const { intro, frontMatter, markdown, asyncapi, model, ord } = project.config.generate ?? {};
   const page = { intro, frontMatter, markdown: request.markdown ?? markdown };
   const [contracts, subscriptions] = await (request.fromStore
-    ? request.withClient(storedContracts)
+    ? request.withReader(storedContracts)
     : ownContracts(project));
   const channels = toChannels(withNamed(contracts, subscriptions), page);
   const sources = [

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { join } from "node:path";
 import { test } from "../support/cli.mjs";
 import { freePort } from "../support/ports.mjs";
-import { bulk, expect, untilStats } from "../support/test.mjs";
+import { bulk, errorOf, expect, NO_JOBS, untilStats } from "../support/test.mjs";
 
 test.concurrent.for([
   [["enqueue", "q"], 1, "either a payload"],
@@ -126,4 +126,17 @@ test("with --json a mistyped flag is reported as JSON", async ({ cli }) => {
 test("a listing cuts a long payload between characters", async ({ cli, client }) => {
   await client.enqueue("q", `a${"😀".repeat(40)}`);
   expect((await cli("jobs", "q")).stdout).toContain("😀…");
+});
+
+test.concurrent("a command that only looks creates no file", async ({ cli, store, expect }) => {
+  const { status, stdout, stderr } = await cli("stats", "q", "--json");
+  expect([status, JSON.parse(stdout), existsSync(store.path)]).toEqual([0, NO_JOBS, false]);
+  expect(stderr).toContain(`Nothing has used ${store.url} yet`);
+});
+
+test.concurrent("a command that only looks installs no tables", async ({ cli, newStore, expect }) => {
+  const store = await newStore("postgres");
+  cli.write("aftercommit.config.json", JSON.stringify({ queues: { q: { schema: { type: "object" } } } }));
+  expect(await cli.json("contracts", "check", "--store", store.url)).toMatchObject({ new: 1, problems: [] });
+  expect((await errorOf(store.connect({ migrate: false }))).code).toBe("SCHEMA_OUTDATED");
 });

@@ -184,7 +184,7 @@ test("the command shows options and differences, and takes a package's facet", a
   const [again, otherwise, profile] = await Promise.all([
     cli("add", "monitor"),
     cli("add", "monitor", "--log-level", "info"),
-    cli("stats", "--profile", "postgres", { env: { AFTERCOMMIT_STORE: "", POSTGRES_URL: "sqlite:by-profile.db" } }),
+    cli("migrate", "--profile", "postgres", { env: { AFTERCOMMIT_STORE: "", POSTGRES_URL: "sqlite:by-profile.db" } }),
   ]);
   expect([again.stdout, otherwise.status, profile.status, "by-profile.db" in filesIn(folder)]).toEqual([
     "monitor is added already. Nothing has changed.\n",

@@ -6,6 +6,7 @@ import { describe, suggest } from "../../model/options.js";
 import type { Queue } from "../../model/queue.js";
 import type { Topic } from "../../model/topic.js";
 import { addDefaultList, misuse } from "../flags.js";
+import { withReader } from "../look.js";
 import { countOf, indentedJson, print, printable, table } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
 
@@ -20,7 +21,7 @@ export function addContracts(program: Command): void {
   addDefaultList(parent)
     .description("show the stored contracts")
     .action(async () => {
-      const all = await withClient(globals(), (client) => client.contracts.list());
+      const all = await withReader(globals(), (client) => client.contracts.list());
       const rows = all.map(({ kind, name, schema, description = "" }) => [
         kind,
         name,
@@ -36,7 +37,7 @@ export function addContracts(program: Command): void {
     .description("print a stored JSON Schema")
     .argument("<name>", "a queue's, or else a topic's")
     .action(async (name: string) => {
-      const all = (await withClient(globals(), (client) => client.contracts.list())).filter(({ schema }) => schema);
+      const all = (await withReader(globals(), (client) => client.contracts.list())).filter(({ schema }) => schema);
       const found = all.find((one) => one.name === name);
       const advice =
         all.length === 0
@@ -67,7 +68,7 @@ async function review(options: GlobalOptions, mode: "check" | "push" | "force"):
       'The project has no contracts. Give schemas under "queues" or "topics", or list modules under "contracts".',
     );
   }
-  await withClient(project, async (client) => {
+  await (mode === "check" ? withReader : withClient)(project, async (client) => {
     const known = (await client.contracts.list()).filter(({ schema }) => schema);
     const added = definitions.filter(({ kind, name }) => !known.some((one) => one.kind === kind && one.name === name));
     const problems = await findAll(client, definitions);

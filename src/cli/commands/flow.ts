@@ -5,6 +5,7 @@ import type { Limit } from "../../model/limit.js";
 import { describe } from "../../model/options.js";
 import { type Duration, formatDuration } from "../../model/time.js";
 import { duration, integer, misuse } from "../flags.js";
+import { withReader } from "../look.js";
 import { describePause, notice, print, printable, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
@@ -65,7 +66,7 @@ function rate(text: string): { max: number; per: Duration } {
 }
 
 function changeAndShow(queue: string, options: Options, change?: (client: Client) => Promise<void>): Promise<void> {
-  return withClient(options, async (client) => {
+  return (change ? withClient : withReader)(options, async (client) => {
     const existed = (await client.queues.get(queue)) !== undefined;
     if (!existed && !change) throw noSuchQueue(queue);
     await change?.(client);
@@ -97,7 +98,7 @@ export function addKeys(program: Command): void {
   command.action(async (queue: string) => {
     const options = command.optsWithGlobals<GlobalOptions & { limit?: number; cursor?: string }>();
     const { limit, cursor } = options;
-    const page = await withClient(options, async (client) => {
+    const page = await withReader(options, async (client) => {
       if (!(await client.queues.get(queue))) throw noSuchQueue(queue);
       return client.queues.blockedKeys(queue, { limit, cursor });
     });

@@ -1,6 +1,7 @@
 import { relative, resolve } from "node:path";
 import type { Command } from "commander";
 import { misuse } from "../flags.js";
+import { withReader } from "../look.js";
 import { countOf, print, printable } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
 
@@ -37,6 +38,7 @@ export function addGenerate(program: Command): void {
       fromStore: options.fromStore,
       markdown: options.markdown,
       ord: options.ord,
+      withReader: (run) => withReader(project, run),
       withClient: (run) => withClient(project, run),
     });
     if (output.size === 0) {

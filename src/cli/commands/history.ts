@@ -4,8 +4,9 @@ import type { ChangeEntry } from "../../changes/entries.js";
 import { siteOf } from "../../changes/site.js";
 import { toJson } from "../../model/json-text.js";
 import { misuse } from "../flags.js";
+import { withReader } from "../look.js";
 import { print, shorten, table } from "../output.js";
-import { type GlobalOptions, withClient } from "../session.js";
+import type { GlobalOptions } from "../session.js";
 
 interface Options extends GlobalOptions {
   column?: string;
@@ -36,7 +37,7 @@ export function addHistory(program: Command): void {
     const options = command.optsWithGlobals<Options>();
     const { column, user, since, until, locale, children, at } = options;
     if (at !== undefined && (column ?? user ?? since ?? until) !== undefined) throw misuse("--at takes no filter.");
-    await withClient(options, async (client) => {
+    await withReader(options, async (client) => {
       const changes = new Changes(siteOf(client));
       if (at !== undefined) {
         const row = await changes.asOf(name, key, at);

@@ -4,8 +4,9 @@ import { AftercommitError } from "../../model/errors.js";
 import { toJson } from "../../model/json-text.js";
 import { describe } from "../../model/options.js";
 import { addFilterFlags, type FilterFlags, hasFilter, integer, misuse, toFilter } from "../flags.js";
+import { withReader } from "../look.js";
 import { indentedJson, print, shorten, table } from "../output.js";
-import { type GlobalOptions, withClient } from "../session.js";
+import type { GlobalOptions } from "../session.js";
 
 interface Options extends GlobalOptions, FilterFlags {
   id?: string;
@@ -30,12 +31,12 @@ export function addJobs(program: Command): void {
 
 async function list(queue: string, options: Options): Promise<void> {
   const query = { ...toFilter(options), limit: options.limit, cursor: options.cursor };
-  const page = await withClient(options, (client) => client.jobs.list(queue, query));
+  const page = await withReader(options, (client) => client.jobs.list(queue, query));
   print(options, page, () => describePage(page));
 }
 
 async function show(id: string, options: Options): Promise<void> {
-  const job = await withClient(options, (client) => client.jobs.get(id));
+  const job = await withReader(options, (client) => client.jobs.get(id));
   if (!job) throw noSuchJob(id);
   print(options, job, () => indentedJson(job));
 }

@@ -4,6 +4,7 @@ import { AftercommitError } from "../../model/errors.js";
 import { describe } from "../../model/options.js";
 import { formatDuration } from "../../model/time.js";
 import { addDefaultList } from "../flags.js";
+import { withReader } from "../look.js";
 import { countOf, describePause, print, table } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
@@ -16,7 +17,7 @@ export function addSchedules(program: Command): void {
   addDefaultList(parent)
     .description("show each schedule's last and next run")
     .action(async () => {
-      const schedules = await withClient(globals(), (client) => client.schedules.list());
+      const schedules = await withReader(globals(), (client) => client.schedules.list());
       print(globals(), schedules, () => describeAll(schedules));
     });
   forTenant("run", "enqueue its jobs now").action(async (name: string, options: { tenant?: string }) => {

@@ -1,7 +1,8 @@
 import type { Command } from "commander";
 import { JOB_STATES, type Stats } from "../../model/job.js";
+import { withReader } from "../look.js";
 import { print, table } from "../output.js";
-import { type GlobalOptions, withClient } from "../session.js";
+import type { GlobalOptions } from "../session.js";
 
 export function addStats(program: Command): void {
   const command = program.command("stats").description("count jobs by state").argument("[queue]", "default: all");
@@ -9,7 +10,7 @@ export function addStats(program: Command): void {
 }
 
 function stats(queue: string | undefined, options: GlobalOptions): Promise<void> {
-  return withClient(options, async (client) => {
+  return withReader(options, async (client) => {
     const names = queue === undefined ? (await client.queues.list()).map(({ name }) => name) : [queue];
     const counted = new Map<string, Stats>();
     for (const name of names) counted.set(name, await client.stats(name));

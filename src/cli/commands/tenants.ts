@@ -1,5 +1,6 @@
 import type { Command } from "commander";
 import { addDefaultList } from "../flags.js";
+import { withReader } from "../look.js";
 import { countOf, print, printable } from "../output.js";
 import { type GlobalOptions, withClient } from "../session.js";
 
@@ -9,7 +10,7 @@ export function addTenants(program: Command): void {
   addDefaultList(parent)
     .description("show the tenants that were added")
     .action(async () => {
-      const tenants = await withClient(globals(), (client) => client.tenants.list());
+      const tenants = await withReader(globals(), (client) => client.tenants.list());
       print(globals(), tenants, () => tenants.map(printable).join("\n") || "No tenant has been added.");
     });
   parent

@@ -11,6 +11,7 @@ import { matches } from "../../model/patterns.js";
 import type { Topic } from "../../model/topic.js";
 import { contractFor, noCheckOption } from "../contract.js";
 import { addDefaultList, headerOption, jsonArgument, maxPayloadOption, misuse } from "../flags.js";
+import { withReader } from "../look.js";
 import { countOf, print, printable, table } from "../output.js";
 import { type GlobalOptions, loadProject, withClient } from "../session.js";
 
@@ -64,7 +65,7 @@ export function addSubscriptions(program: Command): void {
   addDefaultList(parent)
     .description("show each subscription with its filter")
     .action(async () => {
-      const all = await withClient(globals(), (client) => client.subscriptions.list());
+      const all = await withReader(globals(), (client) => client.subscriptions.list());
       const rows = all.map(({ topic, queue, filter, scope }) => [
         topic,
         queue,

@@ -1,0 +1,36 @@
+// The commands that only look. A mistyped URL, or a newer release in a pipeline, must change nothing.
+import { existsSync } from "node:fs";
+import { dirname } from "node:path";
+import type { Client } from "../client/client.js";
+import { connect } from "../client/connect.js";
+import type { Project } from "../config/project.js";
+import { hasCode } from "../model/errors.js";
+import type { Store } from "../store/store.js";
+import { notice } from "./output.js";
+import { type GlobalOptions, toProject, whileOpen, withBackend } from "./session.js";
+
+/** Opening it would create it. */
+function isMissingFile({ name }: Store): boolean {
+  const path = /^sqlite:(.+)$/s.exec(name)?.[1];
+  return path !== undefined && !existsSync(path) && existsSync(dirname(path));
+}
+
+/** As `withClient`, but it never migrates. A store without tables reads as an empty one. */
+export async function withReader<Result>(
+  source: GlobalOptions | Project,
+  run: (client: Client) => Promise<Result>,
+): Promise<Result> {
+  return whileOpen(await connectToLook(await toProject(source)), run);
+}
+
+async function connectToLook(project: Project): Promise<Client> {
+  const [store, options] = [await project.store(), await project.connectOptions()];
+  try {
+    if (!isMissingFile(store)) return await connect(store, { ...options, migrate: false });
+  } catch (error) {
+    if (!hasCode(error, "SCHEMA_OUTDATED") || options.migrate === false) throw error;
+    if ((await withBackend(project, (backend) => backend.schemaVersion())).installed > 0) throw error;
+  }
+  if (store.name !== "memory:") notice(`Nothing has used ${store.name} yet, so it is empty. Check the URL.`);
+  return connect("memory:", { ...options, migrate: true });
+}
