@@ -14,6 +14,7 @@ export async function install(site: Site, plans: Plan[]): Promise<void> {
     const longest = longestValue(room, plan.columns);
     const hadTriggers = await replaceTriggers(site, table, buildTriggers(site, plan, longest));
     const now = await databaseTime(site);
+    let exposed: string[] = [];
     await updateTracked(site, table.name, (stored): Tracked => {
       const unbroken = hadTriggers && stored?.isActive ? stored : undefined;
       const columns = plan.columns.map((column) => {
@@ -28,6 +29,7 @@ export async function install(site: Site, plans: Plan[]): Promise<void> {
       const earlier = [...(stored?.former ?? []), ...(stored?.columns ?? []).map((column) => column.name)];
       const former = earlier.filter((one) => !columns.some((column) => column.name === one));
       const { label, mask, exclude } = declaration;
+      exposed = stored?.hidden.filter((one) => columns.some((column) => column.name === one && !column.isMasked)) ?? [];
       return {
         name,
         alias,
@@ -42,6 +44,11 @@ export async function install(site: Site, plans: Plan[]): Promise<void> {
         longest,
       };
     });
+    if (exposed.length > 0) {
+      site.engine.logger.warn(
+        `This declaration of ${table.name} no longer masks or excludes ${exposed.join(", ")}, so the values are now recorded. If that is a mistake, repeat mask and exclude: a declaration replaces the one before.`,
+      );
+    }
     for (const { columns } of table.foreignKeys.filter(({ bypassesTriggers }) => bypassesTriggers)) {
       site.engine.logger.warn(
         `MySQL runs no trigger for what the foreign key ${table.name} (${columns.join(", ")}) does by itself, so those changes are not recorded. Delete or update such rows with a statement of their own.`,

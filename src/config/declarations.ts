@@ -2,7 +2,7 @@ import type { Client } from "../client/client.js";
 import { toDefinition } from "../client/new-schedule.js";
 import { encodeValue } from "../model/codec.js";
 import { checkName } from "../model/names.js";
-import { invalidOption } from "../model/options.js";
+import { describe, invalidOption, isNear } from "../model/options.js";
 import type { Queue, QueueArgument } from "../model/queue.js";
 import { timetableOf } from "../model/schedule.js";
 import { checkSubscriptions, loadContracts } from "./contracts.js";
@@ -54,6 +54,8 @@ export async function prepareDeclarations(project: Project): Promise<(client: Cl
     });
     actions.push((client) => client.schedule(name, options));
   }
+  const targets = [...subscriptions, ...Object.values(schedules)].map(({ queue }) => queue);
+  actions.push((client) => warnOfMisspelling(client, targets, [...definitions.keys()] as string[]));
   for (const [index, module] of modules.entries())
     actions.push(await loadFunction(project, ["modules", index], module));
 
@@ -61,6 +63,17 @@ export async function prepareDeclarations(project: Project): Promise<(client: Cl
     // A handler's first job may publish, so the workers start last.
     for (const action of [...actions, ...workers]) await action(client);
   };
+}
+
+/** A queue that is not declared may be another program's, so only a near miss is remarked on. */
+function warnOfMisspelling(client: Client, targets: QueueArgument[], declared: string[]): void {
+  for (const target of new Set(targets)) {
+    if (typeof target !== "string" || declared.includes(target)) continue;
+    const near = declared.find((name) => isNear(target, name));
+    if (near === undefined) continue;
+    const message = `The configuration sends jobs to ${describe(target)}, which it does not declare. Did you mean ${describe(near)}?`;
+    client.engine.logger.warn(message);
+  }
 }
 
 async function loadFunction(project: Project, path: Path, reference: unknown): Promise<(argument: unknown) => unknown> {

@@ -350,6 +350,15 @@ test("a mask holds against later declarations, foreign keys and earlier changes"
   }
 });
 
+test("a declaration that lifts a mask or an exclusion says so", async ({ db, store }) => {
+  await db.run(...CUSTOMERS);
+  await db.track({ customers: { mask: ["iban"] } });
+  await db.track({ customers: { exclude: ["iban"] } });
+  expect(store.warnings()).not.toContain("no longer");
+  await db.track({ customers: { publish: "customer.changed" } });
+  expect(store.warnings()).toContain("no longer masks or excludes iban,");
+});
+
 test("a write waits for no row that it only points to, and names outlast a dropped column", async ({
   db,
   store,

@@ -82,7 +82,8 @@ test("flags win over the environment, which wins over the profile, which wins ov
   mkdirSync(join(folder, "app"));
   cli.write("app/jobs.json", '{ "store": "sqlite:base.db" }');
   cli.write("app/jobs.test.mjs", 'export default { store: "sqlite:profile.db" };');
-  const run = (env, ...flags) => cli("stats", "--config", "app/jobs.json", ...flags, { env: { ...own.env, ...env } });
+  const run = (env, ...flags) =>
+    cli("enqueue", "q", "1", "--config", "app/jobs.json", ...flags, { env: { ...own.env, ...env } });
   const both = { AFTERCOMMIT_PROFILE: "test", AFTERCOMMIT_STORE: "sqlite:variable.db" };
   const files = ["flag.db", "variable.db", "app/profile.db", "app/base.db"];
   for (const [index, args] of [
@@ -288,4 +289,20 @@ test("a namespace's path starts at the working folder for a flag, and else at th
   await expect.poll(() => running.output.stdout || running.output.stderr).toContain("Serving on");
   const paths = ["sub/a.db", "b.db", "sub/b.db", "sub/replaced.db"];
   expect(paths.filter((path) => existsSync(join(folder, path)))).toEqual(["sub/a.db", "b.db"]);
+});
+
+test("a subscription or a schedule whose queue is nearly a declared one is remarked on", async ({
+  cli,
+  client,
+  folder,
+  store,
+}) => {
+  const config = {
+    queues: { receipts: {} },
+    subscriptions: ["reciepts", "receipts", "elsewhere"].map((queue) => ({ topic: "t", queue })),
+    schedules: { report: { queue: "receipt", every: "1h" } },
+  };
+  const project = await Project.load({ file: join(folder, cli.write("a.json", JSON.stringify(config))) });
+  await (await prepareDeclarations(project))(client);
+  expect(store.warnings().match(/(?<=sends jobs to ")\w+/g)).toEqual(["reciepts", "receipt"]);
 });
