@@ -4,7 +4,7 @@ import { type Destination, destinationOf } from "../engine/intake.js";
 import { copyOf } from "../model/copy.js";
 import { AftercommitError } from "../model/errors.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
-import { JOB_OPTIONS, type JobOptions } from "../model/job-options.js";
+import { JOB_OPTIONS, type JobOptions, suggestJobOption } from "../model/job-options.js";
 import { checkOptions, describe, invalidOption } from "../model/options.js";
 import type { QueueArgument } from "../model/queue.js";
 import type { NewJob } from "../store/store.js";
@@ -102,7 +102,7 @@ export class Producer {
   }
 
   #single(call: string, queue: QueueArgument, payload: unknown, options: EnqueueOptions): Shipment {
-    checkOptions(options, SINGLE_OPTIONS, call);
+    checkOptions(options, SINGLE_OPTIONS, call, suggestJobOption);
     const to = destinationOf(queue, options.tx);
     const prepare = (): Eventually<NewJob[]> => {
       const job = this.#engine.intake.prepare(to, payload, options);
@@ -143,25 +143,26 @@ export class Producer {
 
 const hasParents = (job: NewJob): boolean => job.parents !== null;
 
-export function checkEntries(entries: unknown, call: string): void {
+export function checkEntries(entries: unknown, call: string, field = "jobs"): void {
   if (Array.isArray(entries)) return;
   const message = `${call} takes an array such as [{ payload }], not ${describe(entries)}.`;
-  throw new AftercommitError("INVALID_ARGUMENT", message, { field: "jobs" });
+  throw new AftercommitError("INVALID_ARGUMENT", message, { field });
 }
 
 /** An error names the entry at fault. */
 export function mapEntries<Result>(
   entries: readonly BulkJob[],
   map: (entry: BulkJob) => Eventually<Result>,
+  field = "jobs",
 ): Eventually<Result[]> {
   let reached = 0;
   const mapOne = (entry: BulkJob, index: number): Eventually<Result> => {
     reached = index;
-    checkOptions(entry, BULK_FIELDS, "an entry");
+    checkOptions(entry, BULK_FIELDS, "an entry", suggestJobOption);
     return map(entry);
   };
   return naming(
-    () => `jobs[${reached}]`,
+    () => `${field}[${reached}]`,
     () => inTurn(entries, mapOne, copyOf),
   );
 }

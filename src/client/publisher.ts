@@ -8,6 +8,7 @@ import { applySchema } from "../model/contract.js";
 import { copyOf } from "../model/copy.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
 import type { JobContext } from "../model/job-context.js";
+import { suggestJobOption } from "../model/job-options.js";
 import { checkFunction, checkNoOptions, checkOptions } from "../model/options.js";
 import { isPattern, matches } from "../model/patterns.js";
 import { TOPIC_HEADER, type Topic, type TopicArgument, topicPattern, toTopic } from "../model/topic.js";
@@ -63,8 +64,8 @@ export class Publisher {
     options: { tx?: TransactionLike },
   ): Promise<PublishResult[]> {
     checkOptions(options, ["tx"], "publishMany");
-    checkEntries(messages, "publishMany");
-    const publication = this.#publication(toTopic(topic), messages, options.tx, mapEntries);
+    checkEntries(messages, "publishMany", "messages");
+    const publication = this.#publication(toTopic(topic), messages, options.tx, mapMessages);
     return publication.share(await this.#producer.send(publication));
   }
 
@@ -104,7 +105,7 @@ export class Publisher {
   }
 
   #single(call: string, topic: TopicArgument, payload: unknown, options: EnqueueOptions): Publication {
-    checkOptions(options, SINGLE_OPTIONS, call);
+    checkOptions(options, SINGLE_OPTIONS, call, suggestJobOption);
     const { tx, ...own } = options;
     return this.#publication(toTopic(topic), [{ ...own, payload }], tx, inTurn);
   }
@@ -113,7 +114,7 @@ export class Publisher {
     topic: Topic,
     messages: readonly BulkJob[],
     tx: TransactionLike | undefined,
-    each: typeof mapEntries,
+    each: typeof mapMessages,
   ): Publication {
     this.#engine.topics.declare(topic);
     let jobs: NewJob[] = [];
@@ -187,4 +188,11 @@ function copyFor({ queue, headers, timing }: Subscriber, job: NewJob, message: B
   if (headers) copy.headers = encodeHeaders({ ...decodeHeaders(job.headers), ...headers });
   if (timing && !isTimed(message)) [copy.delay, copy.expiresIn] = [timing.delay ?? null, timing.expiresIn ?? null];
   return copy;
+}
+
+function mapMessages<Result>(
+  messages: readonly BulkJob[],
+  map: (message: BulkJob) => Eventually<Result>,
+): Eventually<Result[]> {
+  return mapEntries(messages, map, "messages");
 }

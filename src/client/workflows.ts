@@ -5,7 +5,7 @@ import { formatPath } from "../model/codec.js";
 import { copyOf } from "../model/copy.js";
 import { AftercommitError } from "../model/errors.js";
 import type { EnqueueResult, TransactionLike } from "../model/job.js";
-import { JOB_OPTIONS, type JobOptions } from "../model/job-options.js";
+import { JOB_OPTIONS, type JobOptions, suggestJobOption } from "../model/job-options.js";
 import { checkOptions, describe, invalidOption, isPlainObject, suggest } from "../model/options.js";
 import type { QueueArgument } from "../model/queue.js";
 import { type BulkJob, checkEntries, naming, type Producer } from "./producer.js";
@@ -72,7 +72,7 @@ export async function enqueueBatch(
   checkOptions(options, ["completion", "tx"], "enqueueBatch");
   checkEntries(entries, "enqueueBatch");
   const { completion, tx } = options;
-  checkOptions(completion, COMPLETION_FIELDS, "completion");
+  checkOptions(completion, COMPLETION_FIELDS, "completion", suggestJobOption);
   const to = destinationOf(queue, tx);
   const last = { ...keep(completion), ifParentFails: completion.ifParentFails ?? "run" };
   const earlier = entries.map((_, index) => index - entries.length);
@@ -122,7 +122,7 @@ function parentsFirst(workflow: Record<string, WorkflowJob>): string[] {
 }
 
 function parentsOf(workflow: Record<string, WorkflowJob>, name: string): readonly string[] {
-  checkOptions(workflow[name], FIELDS, pathOf(name));
+  checkOptions(workflow[name], FIELDS, pathOf(name), suggestJobOption);
   const { after = [] } = workflow[name]!;
   const field = `${pathOf(name)}.after`;
   if (!Array.isArray(after)) throw invalidOption(field, "a list of names", after);

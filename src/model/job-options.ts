@@ -1,3 +1,4 @@
+import { suggestBeside } from "./options.js";
 import type { Duration, Instant } from "./time.js";
 
 export const DEDUP_MODES = ["ignore", "replace", "throttle"] as const;
@@ -53,3 +54,16 @@ export const FOLLOW_UP_OPTIONS = [
 ];
 
 export const JOB_OPTIONS = [...FOLLOW_UP_OPTIONS, "dedup", "after", "ifParentFails", "jsonText"];
+
+const ofTheQueue = (option: string): string => `It belongs to the queue: give defineQueue the option ${option}.`;
+
+export const suggestJobOption = suggestBeside([
+  [["attempts", "maxAttempts", "retryLimit", "retry"], ofTheQueue("retry.attempts")],
+  [["backoff", "retryDelay"], ofTheQueue("retry.backoff")],
+  [["timeout"], ofTheQueue("timeout")],
+  [["retention", "removeOnComplete", "removeOnFail"], ofTheQueue("retention")],
+  [
+    ["jobId", "id", "singletonKey"],
+    "The store chooses each id. To keep a job from being added twice, give dedup: { key }.",
+  ],
+]);

@@ -32,12 +32,23 @@ export function isPlainObject(value: unknown): value is Record<string, unknown> 
   return prototype === Object.prototype || prototype === null || Object.getPrototypeOf(prototype) === null;
 }
 
+/** An Error, a Date or a signal has no keys, and would pass as options that say nothing. */
+function isOptions(value: unknown): value is object {
+  return isPlainObject(value) || Object.prototype.toString.call(value) === "[object Object]";
+}
+
 /** Refuses anything but an object whose keys are all `known`. `where` names the call or the option. */
-export function checkOptions(options: unknown, known: readonly string[], where: string): void {
-  if (!isRecord(options)) throw invalidOption("options", "an object", options, `The options of ${where}`);
+export function checkOptions(options: unknown, known: readonly string[], where: string, advise = suggest): void {
+  if (!isOptions(options))
+    throw invalidOption(
+      "options",
+      `an object${known[0] ? ` such as { ${known[0]} }` : ""}`,
+      options,
+      `The options of ${where}`,
+    );
   for (const key in options) {
     if (known.includes(key)) continue;
-    throw new AftercommitError("UNKNOWN_OPTION", `${where} has no option ${describe(key)}. ${suggest(key, known)}`, {
+    throw new AftercommitError("UNKNOWN_OPTION", `${where} has no option ${describe(key)}. ${advise(key, known)}`, {
       field: key,
     });
   }
@@ -61,9 +72,14 @@ export function suggest(word: string, known: readonly string[]): string {
     .sort((a, b) => a.distance - b.distance);
   if (!nearest) return "It takes none.";
   const question = `Did you mean "${nearest.name}"?`;
-  return isNear(word, nearest.name) || known.length > MOST_CHOICES
-    ? question
-    : `${question} The choices are ${known.join(", ")}.`;
+  if (isNear(word, nearest.name) || known.length > MOST_CHOICES) return question;
+  const choices = `The choices are ${known.join(", ")}.`;
+  return nearest.distance <= Math.max(typed.length, nearest.name.length) / 2 ? `${question} ${choices}` : choices;
+}
+
+/** As `suggest`, with advice for the names that users bring from other queues. */
+export function suggestBeside(advice: [names: string[], advice: string][]): typeof suggest {
+  return (word, known) => advice.find(([names]) => names.includes(word))?.[1] ?? suggest(word, known);
 }
 
 function editDistance(a: string, b: string): number {

@@ -13,6 +13,7 @@ import {
   invalidOption,
   isRecord,
   MAX_INT32,
+  suggestBeside,
 } from "./options.js";
 import { type Pin, parsePin } from "./pin.js";
 import { DEFAULT_RETENTION, MIN_LEASE, type Policy } from "./policy.js";
@@ -73,6 +74,11 @@ export interface Queue<Input = unknown, Output = Input> {
 
 export type QueueArgument<Input = unknown, Output = Input> = Queue<Input, Output> | string;
 
+const suggestQueueOption = suggestBeside([
+  [["attempts", "backoff"], "It goes inside retry."],
+  [["concurrency"], "For one worker, give it to client.work. For all of them together, it goes inside limit."],
+]);
+
 export const QUEUE_OPTIONS = [
   "schema",
   "description",
@@ -101,7 +107,7 @@ export function defineQueue<Input = unknown, Output = Input>(
   options: QueueOptions<Input, Output> = {},
 ): Queue<Input, Output> {
   checkQueueName(name);
-  checkOptions(options, QUEUE_OPTIONS, "defineQueue");
+  checkOptions(options, QUEUE_OPTIONS, "defineQueue", suggestQueueOption);
   const { onDead } = options;
   const schema = options.schema === undefined ? undefined : toStandard(options.schema);
   if (onDead !== undefined) checkFunction(onDead, "onDead");

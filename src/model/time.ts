@@ -27,6 +27,9 @@ export function formatDuration(ms: number): string {
 
 export function parseInstant(value: unknown, field: string): number {
   const ms = value instanceof Date ? value.getTime() : typeof value === "string" ? parseIso(value) : value;
+  // As milliseconds these are early in 1970, so a job would run at once.
+  if (typeof value === "number" && value >= 1e9 && value < 1e10)
+    throw invalidOption(field, "in milliseconds since 1970, and not seconds", value);
   if (typeof ms === "number" && ms >= 0 && ms <= LAST_INSTANT) return Math.ceil(ms);
   throw invalidOption(field, 'a valid Date, or a time with its zone such as "2030-01-31T09:00:00Z"', value);
 }

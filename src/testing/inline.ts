@@ -11,6 +11,7 @@ const WRITES = [
   "enqueueBatch",
   "publish",
   "publishMany",
+  "atomically",
   "transaction",
 ] as const;
 

@@ -57,7 +57,7 @@ test("publishMany is all or nothing, keeps each queue's order, and answers for e
   await client.subscribe(placed, "some", { filter: { total: [1, 2400] } });
   const messages = bulk(2500).map(({ payload: total }) => ({ payload: { total } }));
   expect(await errorOf(client.publishMany(placed, [...messages, { payload: {} }]))).toMatchObject({
-    field: "jobs[2500].payload.total",
+    field: "messages[2500].payload.total",
   });
   expect(await client.stats("all")).toEqual(NO_JOBS);
   const results = await client.publishMany(placed, messages);

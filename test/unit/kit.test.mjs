@@ -111,6 +111,8 @@ test("inline, a call resolves once its jobs have run, and rejects if one fails",
     expect(ran.sort()).toEqual(["ann", "bob"]);
   });
   expect(ran).toContain("cy");
+  await client.atomically([{ enqueue: "q", payload: "di" }]);
+  expect(ran).toContain("di");
   expect((await errorOf(client.enqueue("q", "bad"))).message).toMatch(/Job \d+ of q failed: boom/);
 });
 

@@ -30,6 +30,42 @@ test.for([
 });
 
 test.for([
+  ["give defineQueue the option retry.attempts.", (client) => client.enqueue("q", 1, { attempts: 3 })],
+  ["the option retry.backoff.", (client) => client.enqueueMany("q", [{ payload: 1, backoff: "1s" }])],
+  ["the option retention.", (client) => client.publish("t", 1, { removeOnComplete: true })],
+  ["give dedup: { key }.", (client) => client.enqueue("q", 1, { jobId: "a" })],
+  ["It goes inside retry.", () => defineQueue("q", { attempts: 3 })],
+  ['"tz". The choices are queue,', (client) => client.schedule("s", { queue: "q", every: "1m", tz: "UTC" })],
+])("an option from another queue is answered with: %s", async ([advice, call], { client }) => {
+  expect(await errorOf(() => call(client))).toMatchObject({
+    code: "UNKNOWN_OPTION",
+    message: expect.stringContaining(advice),
+  });
+});
+
+test("a value in place of the options is refused, and not passed over", async ({ client }) => {
+  await client.enqueue("q", 1);
+  const [delivery] = await client.receive("q");
+  expect((await errorOf(delivery.nack(new Error("no")))).message).toContain("such as { error }");
+  expect((await errorOf(client.enqueue("q", 2, new Date()))).message).toContain("an instance of Date");
+  expect((await errorOf(client.receive("q", new AbortController().signal))).code).toBe("INVALID_OPTION");
+  expect(await client.stats("q")).toMatchObject({ ready: 0, running: 1 });
+});
+
+test("an error of publishMany names the message", async ({ client }) => {
+  const messages = [{ payload: 1 }, { payload: 2, delay: "soon" }];
+  expect((await errorOf(client.publishMany("t", messages))).field).toBe("messages[1].delay");
+  expect((await errorOf(client.publishMany("t", {}))).field).toBe("messages");
+});
+
+test.for(["redis", "mysql"])('a %s URL whose password is cut short at a "?" is refused without it', async (scheme) => {
+  // Such a URL reads as a host, a port and a query.
+  const error = await errorOf(connect(`${scheme}://127.0.0.1:1?hunter2@127.0.0.1:1/0`));
+  expect(error).toMatchObject({ code: "INVALID_ARGUMENT", message: expect.stringContaining("Percent-encode") });
+  expect(error.message).not.toContain("hunter2");
+});
+
+test.for([
   ["queue", "", {}],
   ["queue", "x".repeat(201), {}],
   ["queue", "orders.*", {}],
@@ -72,7 +108,7 @@ test("durations and times are read exactly, or refused", () => {
   for (const bad of [-1, Number.NaN, Infinity, "5", "5M", "1w", null])
     expect(() => parseDuration(bad, "x")).toThrow(/^x must/);
   expect(parseInstant("2030-01-31T09:00+05:30", "x")).toBe(Date.UTC(2030, 0, 31, 3, 30));
-  for (const bad of ["2030-01-31T09:00:00", "2030-02-30T09:00:00Z", "tomorrow", new Date(Number.NaN)]) {
+  for (const bad of ["2030-01-31T09:00:00", "2030-02-30T09:00:00Z", "tomorrow", new Date(Number.NaN), 1_900_000_000]) {
     expect(() => parseInstant(bad, "x")).toThrow(/^x must/);
   }
 });

@@ -46,7 +46,9 @@ export function sqliteStore(path: string, options: SqliteOptions = {}): Store {
         db?.close();
         const cause = error instanceof AftercommitError ? error.cause : error;
         if (!cause) throw error;
-        const message = `Cannot open ${name}: ${messageOf(cause)}. Check the path and its permissions.`;
+        const isAddonFault = (cause as { code?: string }).code === "ERR_DLOPEN_FAILED";
+        const advice = isAddonFault ? 'Run "npm rebuild better-sqlite3".' : "Check the path and its permissions.";
+        const message = `Cannot open ${name}: ${messageOf(cause).replace(/\.$/, "")}. ${advice}`;
         throw new AftercommitError("STORE_UNAVAILABLE", message, { cause });
       } finally {
         cleanUp();
