@@ -54,7 +54,7 @@ async function openStore() {
     shared: await persist(() => openCache(client, { namespace: "counter" })),
     tiered: await persist(() => openCache(client, { namespace: "counter", memory: true, maxLag: MAX_LAG })),
   };
-  return { client, queues, caches };
+  return { client, queues, caches, logger };
 }
 
 const { default: play } = await import(`./roles/${settings.role}.mjs`);

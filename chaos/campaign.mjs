@@ -1,3 +1,6 @@
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { freePort } from "../test/support/ports.mjs";
 import { startProxy } from "../test/support/proxy.mjs";
 import { Actor } from "./cast.mjs";
@@ -24,13 +27,15 @@ export class Campaign {
     const campaign = Object.assign(new Campaign(), { database: await Database.start(store, ownDisk, dist), seed });
     const { database, actors, history } = campaign;
     const servers = [];
+    const branches = mkdtempSync(join(tmpdir(), "aftercommit-branches-"));
+    campaign.#closers.push(() => rmSync(branches, { recursive: true }));
     for (const [at, role] of ROLES.entries()) {
       const onClose = (close) => campaign.#closers.push(close);
       const proxy = database.server && (await startProxy({ url: database.url, onClose }));
       const ports = {};
       for (const name of role === "server" ? ["http", "aws", "stomp", "amqp"] : []) ports[name] = await freePort();
       if (role === "server") servers.push(ports);
-      const settings = { role, dist, ports, rest, seed: seed + at, url: proxy?.url ?? database.url };
+      const settings = { role, dist, branches, ports, rest, seed: seed + at, url: proxy?.url ?? database.url };
       actors.push(new Actor(role + at, settings, proxy, history));
     }
     actors.push(new Actor("outsider", { role: "outsider", servers, rest, seed }, undefined, history));
@@ -69,8 +74,6 @@ export class Campaign {
     await this.#until("the producers' end", () => producers.every(({ isFinished }) => isFinished));
     let quietSince = now();
     const isEmpty = async () => {
-      // A job dies at its tenth crash. It is not lost: an operator would retry it.
-      for (const queue of Object.keys(QUEUES)) history.count("dead, and retried", await client.jobs.retry({ queue }));
       history.stuck = await this.#waiting();
       if (Object.keys(history.stuck).length > 0) quietSince = now();
       return now() - quietSince > 1500;
@@ -111,7 +114,7 @@ export class Campaign {
     return found;
   }
 
-  /** Holds the producers back while the workers are behind, and on Redis collects the effects. */
+  /** Retries dead jobs as an operator would, holds the producers back while the workers are behind, and on Redis collects the effects. */
   #keepPace() {
     const { client } = this.database;
     const step = async () => {
@@ -121,7 +124,10 @@ export class Campaign {
         await Promise.all(deliveries.map((delivery) => delivery.ack()));
         isMore = deliveries.length === 1000;
       }
-      const queues = Object.values(await this.#waiting());
+      const waiting = await this.#waiting();
+      for (const queue of Object.keys(QUEUES).filter((name) => waiting[name]?.dead))
+        this.history.count("dead, and retried", await client.jobs.retry({ queue }));
+      const queues = Object.values(waiting);
       const isHeld = queues.flatMap(Object.values).reduce((sum, count) => sum + count, 0) >= MOST_WAITING;
       for (const actor of this.actors) actor.order({ isHeld });
     };

@@ -51,6 +51,7 @@ function report(store, { history }, findings, seconds) {
   const reached = {
     "rolled-back writes": [...history.writes.values()].filter(({ undoes }) => undoes).length,
     "writes without an answer": [...history.writes.values()].filter((one) => !one.undoes && !one.isCommitted).length,
+    "relayed writes": counts.get("relayed") ?? 0,
     "lost leases": counts.get("lost") ?? 0,
     "dead jobs retried": counts.get("dead, and retried") ?? 0,
     "cache hits": reads.filter(({ isHit }) => isHit).length,

@@ -13,6 +13,7 @@ const insert = (tx, effects) =>
 
 export default async function worker(actor) {
   const { client, queues, control, random, note } = actor;
+  const { PermanentError } = await actor.load("index");
   outboxedLedger(actor, {});
   client.on("lost", () => note("lost"));
 
@@ -34,7 +35,7 @@ export default async function worker(actor) {
     if (job.queue === "handing") return job.handOver(queues.plain, job.payload);
     const effect = effectOf(job, from);
     const beforeOutcome = () => {
-      if (random(30) === 0) throw new Error("by chance");
+      if (random(30) === 0) throw random(10) === 0 ? new PermanentError("for now") : new Error("by chance");
       blockIfOrdered();
     };
     if (client.hasTransactions) return job.transaction((tx) => insert(tx, [effect]).then(beforeOutcome));
