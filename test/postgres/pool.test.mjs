@@ -158,7 +158,11 @@ test("a transaction on another database of the server is refused, and stays usab
   const { query } = await store.driver();
   await query(`create database ${store.schema}`);
   store.onClose(() => query(`drop database ${store.schema} with (force)`));
-  const other = await store.connect({}, store.url.replace(/\w+(?=\?)/, store.schema));
+  const url = store.url.replace(/\w+(?=\?)/, store.schema);
+  const bare = await store.connect({}, `${url}_unrelated`);
+  const refusal = await errorOf(bare.transaction((tx) => client.enqueue("q", 1, { tx })));
+  expect(refusal.message).toContain("lacks the queue's tables");
+  const other = await store.connect({}, url);
   await client.subscribe("t", "q");
   await other.transaction(async (tx) => {
     for (const call of [() => client.enqueue("q", 1, { tx }), () => client.publish("t", 1, { tx })])

@@ -7,7 +7,7 @@ import { type Reply, toReply } from "./connection.js";
 import type { Database } from "./database.js";
 import { isConflict, rolledBack } from "./errors.js";
 import type { Step } from "./step.js";
-import { assertOpen, queryWhileOpen } from "./still-open.js";
+import { StillOpen } from "./still-open.js";
 import { MysqlTransaction, pastSnapshot, TransactionStep } from "./transaction.js";
 
 /** Runs the queue's statements in a caller's transaction. Gives the hints that nobody will send at its commit. */
@@ -18,9 +18,9 @@ export async function join<Result>(
 ): Promise<[Result, Hint[]]> {
   if (tx instanceof MysqlTransaction) return [await tx.join(db, work), []];
   if (tx instanceof SqlTransaction) throw otherStoreError(db.name);
-  const queryable = toQueryable(tx);
-  const showsHeaders = await assertOpen(queryable);
-  const step = new TransactionStep(db, (statement) => runIn(db, queryable, statement), showsHeaders);
+  const open = new StillOpen(toQueryable(tx), db.settings.timeout);
+  const showsHeaders = await open.check();
+  const step = new TransactionStep(db, (statement) => runIn(db, open, statement), showsHeaders);
   const result = await work(step);
   await step.all([]);
   return [result, step.hints.take()];
@@ -31,10 +31,10 @@ export function toQueryable(tx: unknown): Queryable {
   return asQueryable(isRecord(tx) && typeof tx.promise === "function" ? tx.promise() : tx);
 }
 
-async function runIn(db: Database, tx: Queryable, statement: string): Promise<Reply> {
+async function runIn(db: Database, open: StillOpen, statement: string): Promise<Reply> {
   db.checkSize(statement);
   try {
-    const reply = await queryWhileOpen(tx, pastSnapshot(db, statement));
+    const reply = await open.query(pastSnapshot(db, statement));
     if (!/^\(?select/.test(statement)) return toReply([reply].flat()[0] ?? {}, undefined);
     // mysql2 gives the rows and then their fields.
     return rowsOf(Array.isArray(reply) && Array.isArray(reply[0]) ? reply[0] : reply, true);

@@ -19,11 +19,16 @@ export function isLockTimeout(error: unknown): boolean {
 }
 
 /** ORMs keep the driver's error as `cause` or `parent`, or only its code in their message. */
-export function isInFailedTransaction(error: unknown): boolean {
+function hasStateInOrm(error: unknown, states: string[]): boolean {
   const { cause, parent } = (error ?? {}) as { cause?: unknown; parent?: unknown };
   const state = sqlState(error) ?? sqlState(cause) ?? sqlState(parent);
-  return state === undefined ? messageOf(error).includes("25P02") : state === "25P02";
+  return states.some((one) => (state === undefined ? messageOf(error).includes(one) : state === one));
 }
+
+export const isInFailedTransaction = (error: unknown): boolean => hasStateInOrm(error, ["25P02"]);
+
+/** A schema, a table or a function is not there. */
+export const lacksObject = (error: unknown): boolean => hasStateInOrm(error, ["3F000", "42P01", "42883"]);
 
 /** After these the connection cannot be used again. A read-only server is a primary that was demoted. */
 export function endsConnection(error: unknown): boolean {

@@ -1,8 +1,9 @@
+import { AftercommitError } from "../../model/errors.js";
 import type { Row, TransactionLike } from "../../model/job.js";
 import { rowsOf } from "../sql-rows.js";
 import { abortedError, asQueryable, otherStoreError, SqlTransaction } from "../sql-transaction.js";
 import type { Database } from "./database.js";
-import { isInFailedTransaction } from "./errors.js";
+import { isInFailedTransaction, lacksObject } from "./errors.js";
 import { queryWhileOpen } from "./still-open.js";
 import { PostgresTransaction } from "./transaction.js";
 
@@ -17,7 +18,10 @@ export async function runIn(db: Database, tx: TransactionLike, statement: [strin
   for (;;) {
     const { databaseName } = db;
     const reply = await queryWhileOpen(queryable, guarded, [...params, databaseName]).catch((error) => {
-      throw isInFailedTransaction(error) ? abortedError() : error;
+      if (isInFailedTransaction(error)) throw abortedError();
+      if (!lacksObject(error)) throw error;
+      const message = `The database that tx is open on lacks the queue's tables. Roll it back, and open it on ${db.name}.`;
+      throw new AftercommitError("INVALID_TRANSACTION", message, { field: "tx", cause: error });
     });
     const rows = rowsOf(reply);
     if (rows[0]!.database_name === databaseName) return rows;
