@@ -26,6 +26,8 @@ function fateOf({ id, isCommitted, usesTx }, { tables }) {
 
 const CHECKS = {
   *"no committed job is lost"(history, { hasRun }) {
+    // These come first, as the report is cut short and they tell a stall from a loss.
+    for (const [queue, counts] of Object.entries(history.stuck)) yield `${queue} still has ${JSON.stringify(counts)}`;
     for (const write of history.writes.values()) {
       const missing = write.names.filter((n) => !hasRun(write, n));
       if (missing.length > 0 && fateOf(write, history)) yield `${missing} never ran`;
@@ -33,7 +35,6 @@ const CHECKS = {
       if (write.isCommitted && write.usesTx && !history.tables.placed.has(write.id))
         yield `the row of ${write.id} is gone`;
     }
-    for (const [queue, counts] of Object.entries(history.stuck)) yield `${queue} still has ${JSON.stringify(counts)}`;
   },
 
   *"no rolled-back job runs"(history, { hasRun }) {
