@@ -7,7 +7,7 @@ import { pushEntry } from "../resque/push.js";
 import type { BridgeKind } from "./bridge.js";
 import { toEntry } from "./resque-messages.js";
 import { ResqueSource } from "./resque-source.js";
-import { badUrl, readUrl } from "./urls.js";
+import { badUrl, readParameters } from "./urls.js";
 
 /** `resque://[user:password@]host:6379[/database]?queue=mail[&namespace=resque][&class=SendMail]` */
 export const resque: BridgeKind = (url, field) => {
@@ -27,7 +27,7 @@ export const resque: BridgeKind = (url, field) => {
 };
 
 function readQuery(url: URL, field: string): { queue: string; namespace: string; className?: string } {
-  const { parameters } = readUrl(url, field, ["queue", "namespace", "class"]);
+  const parameters = readParameters(url, field, ["queue", "namespace", "class"]);
   const { queue, namespace = DEFAULT_NAMESPACE, class: className } = parameters;
   if (queue === undefined) throw badUrl(field, 'must name a queue, as in "resque://localhost:6379?queue=mail".');
   try {

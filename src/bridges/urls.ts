@@ -20,10 +20,14 @@ export function badUrl(field: string, problem: string): AftercommitError {
 export function readUrl(url: URL, field: string, known: readonly string[]): UrlParts {
   const { user, password, segments } = readServerUrl(url, (problem) => badUrl(field, problem));
   if (url.hostname === "") throw badUrl(field, "needs a host.");
+  return { host: url.host.toLowerCase(), user, password, segments, parameters: readParameters(url, field, known) };
+}
+
+export function readParameters(url: URL, field: string, known: readonly string[]): UrlParts["parameters"] {
   for (const [name, value] of url.searchParams) {
     if (!known.includes(name)) throw badUrl(field, `has no parameter ${describe(name)}. ${suggest(name, known)}`);
     if (value === "" || url.searchParams.getAll(name).length > 1)
       throw badUrl(field, `must give the parameter "${name}" one value.`);
   }
-  return { host: url.host.toLowerCase(), user, password, segments, parameters: Object.fromEntries(url.searchParams) };
+  return Object.fromEntries(url.searchParams);
 }

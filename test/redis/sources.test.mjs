@@ -35,6 +35,7 @@ test("a URL, options and a client reach the same jobs, and the client is left as
 });
 
 test.for([
+  [["redis:///0"], "must name a host"],
   [["redis://127.0.0.1/shop"], "only a database number"],
   [["redis://127.0.0.1?prefx=a"], 'Did you mean "prefix"?'],
   [["redis://127.0.0.1?prefix={a}"], "prefix must be"],

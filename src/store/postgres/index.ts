@@ -88,12 +88,13 @@ async function createPool(url: string, max: number, { timeout, logger }: StoreSe
 
 async function checkServer(db: Database): Promise<void> {
   const [server] = await db.read(
-    "select current_setting('server_version_num') as version, current_setting('server_encoding') as encoding",
+    `select current_setting('server_version_num') as version, current_setting('server_encoding') as encoding,
+      current_database() as name`,
   );
   const refuse = (problem: string): AftercommitError => new AftercommitError("STORE_ERROR", `${db.name} ${problem}`);
   if (Number(server!.version) < 140_000) throw refuse("is older than PostgreSQL 14. Upgrade it.");
   if (!["UTF8", "SQL_ASCII"].includes(server!.encoding as string)) {
     throw refuse(`has the encoding ${server!.encoding}, which cannot hold every payload. Use a UTF8 database.`);
   }
-  await db.readDatabaseName();
+  db.databaseName = server!.name as string;
 }
