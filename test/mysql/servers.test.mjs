@@ -1,3 +1,5 @@
+import { statSync } from "node:fs";
+import { join } from "node:path";
 import { defineQueue } from "aftercommit";
 import { mysqlStore } from "aftercommit/store/mysql";
 import mysql from "mysql2";
@@ -58,7 +60,7 @@ test("a server with unusual settings works, and doctor names those that risk job
 
 test("a full or read-only server refuses a write by name, and keeps what it had", async ({ newStore }) => {
   const store = await newStore.onOwnServer("mysql", {
-    innodb_data_file_path: "ibdata1:12M:autoextend:max:24M",
+    innodb_data_file_path: "ibdata1:12M:autoextend:max:48M",
   });
   const { query } = await store.driver();
   await query(`create user app@'127.0.0.1'; grant all on ${store.schema}.* to app@'127.0.0.1'`);
@@ -140,10 +142,26 @@ test("transactions that take every connection starve no lease, and a wait for on
   await Promise.all([release.resolve(), ...open]);
 });
 
-test("an installation that was cut off half way is completed", async ({ store }) => {
-  const statements = mysqlStore(store.url).migrationSql(0).split(";");
-  await (await store.driver()).query(statements.slice(0, 4).join(";"));
-  await (await store.connect()).enqueue("q", 1, { dedup: { key: "k" } });
+test.for(["create table", "delete from"])(
+  "an installation cut off at its last %s is completed",
+  async (text, { store }) => {
+    const sql = mysqlStore(store.url).migrationSql(0);
+    const { query } = await store.driver();
+    await query(sql.slice(0, sql.lastIndexOf(text)).trim());
+    await (await store.connect()).enqueue("q", 1, { dedup: { key: "k" } });
+    expect(await query("select id from aftercommit_job union all select job_id from aftercommit_dedup")).toEqual([
+      { id: 1 },
+      { id: 1 },
+    ]);
+  },
+);
+
+test("new tables of jobs and keys are past the size at which a full disk can corrupt them", async ({ newStore }) => {
+  const store = await newStore.onOwnServer("mysql", { innodb_file_per_table: "on" });
+  await store.connect();
+  const [{ folder }] = await (await store.driver()).query("select @@datadir as folder");
+  const isLarge = (table) => statSync(join(folder, store.schema, `aftercommit_${table}.ibd`)).size > 2 ** 21;
+  expect(["job", "dedup", "turn"].map(isLarge)).toEqual([true, true, false]);
 });
 
 test("no step reads a backlog that it has no use for", async ({ newStore }) => {

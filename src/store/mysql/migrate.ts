@@ -3,6 +3,7 @@ import { busy } from "../errors.js";
 import { STATE } from "../layout.js";
 import type { Migration } from "../migrations.js";
 import type { SchemaVersion } from "../store.js";
+import { ballast } from "./ballast.js";
 import type { Reply } from "./connection.js";
 import type { Database } from "./database.js";
 import { errorNumber } from "./errors.js";
@@ -170,7 +171,7 @@ function migrations(names: Names): Migration[] {
   ordered tinyint not null`,
   };
   const created = Object.entries(tables).map(([name, columns]) => table(name, columns));
-  return [{ breaking: true, sql: created.join("\n\n") }];
+  return [{ breaking: true, sql: [...created, ...ballast(names)].join("\n\n") }];
 }
 
 export function migrationSql(names: Names, version: number): string {
