@@ -69,12 +69,12 @@ export class Campaign {
     const { history, database, actors } = this;
     const { client } = database;
     for (const actor of actors) actor.order({ isOver: true });
-    await client.schedules.remove("clock");
+    await this.#until("the schedule's end", () => client.schedules.remove("clock").then(() => true));
     const producers = actors.filter(({ settings }) => settings.role === "producer");
     await this.#until("the producers' end", () => producers.every(({ isFinished }) => isFinished));
     let quietSince = now();
     const isEmpty = async () => {
-      history.stuck = await this.#waiting();
+      history.stuck = await this.#waiting().catch(({ message }) => ({ "the store": message }));
       if (Object.keys(history.stuck).length > 0) quietSince = now();
       return now() - quietSince > 1500;
     };
@@ -114,7 +114,10 @@ export class Campaign {
     return found;
   }
 
-  /** Retries dead jobs as an operator would, holds the producers back while the workers are behind, and on Redis collects the effects. */
+  /**
+   * Retries dead jobs and starts a dead server as an operator would, holds the producers back while the workers are
+   * behind, and on Redis collects the effects.
+   */
   #keepPace() {
     const { client } = this.database;
     const step = async () => {
@@ -131,8 +134,12 @@ export class Campaign {
       const isHeld = queues.flatMap(Object.values).reduce((sum, count) => sum + count, 0) >= MOST_WAITING;
       for (const actor of this.actors) actor.order({ isHeld });
     };
+    const recover = async (error) => {
+      this.history.add({ kind: "error", code: error.code, message: `as the operator: ${error.message}` });
+      if (await this.database.revive()) this.history.count("revived");
+    };
     const running = (async () => {
-      for (; !this.#isClosed; await sleep(400)) await step().catch(() => {});
+      for (; !this.#isClosed; await sleep(400)) await step().catch(recover);
     })();
     return () => running;
   }

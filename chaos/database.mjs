@@ -1,5 +1,6 @@
 // The store of one campaign, with the application's own tables.
 import { execFileSync } from "node:child_process";
+import { randomBytes } from "node:crypto";
 import { chmodSync, closeSync, mkdtempSync, openSync, rmSync, writeSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
@@ -8,6 +9,7 @@ import { defineQueue } from "aftercommit";
 import { trackChanges } from "aftercommit/changes";
 import { createConnection } from "mysql2/promise";
 import { startMysql } from "../test/support/mysql-server.mjs";
+import { isListening } from "../test/support/ports.mjs";
 import { startPostgres } from "../test/support/postgres-server.mjs";
 import { startRedis } from "../test/support/redis-server.mjs";
 import { QUEUES } from "./rules.mjs";
@@ -37,6 +39,8 @@ const KINDS = {
 export const STORES = Object.keys(KINDS);
 
 export class Database {
+  #turn = Promise.resolve();
+
   /** With `ownDisk`, its files lie on a small file system that can be filled. */
   static async start(kind, ownDisk, dist) {
     const folder = mkdtempSync(join(tmpdir(), "aftercommit-chaos-"));
@@ -93,8 +97,55 @@ export class Database {
     return this.kind === "redis" || this.ownDisk;
   }
 
+  fill(meanwhile) {
+    return this.#inTurn(async () => {
+      const free = await this.#takeAllRoom();
+      await this.#crowd();
+      await meanwhile();
+      await free();
+      await this.client.queues.purge("crowd").catch(() => {});
+    });
+  }
+
+  restart(meanwhile) {
+    return this.#inTurn(() => this.#restart(meanwhile));
+  }
+
+  /** Starts a server that has given up, as a supervisor would. After a full disk it can take seconds to die. */
+  revive() {
+    return this.#inTurn(async () => {
+      if (!this.server || (await isListening(this.server.port))) return false;
+      await this.#restart();
+      return true;
+    });
+  }
+
+  async destroy() {
+    await this.client.close({ grace: 0 });
+    await this.server?.destroy();
+    if (this.ownDisk) execFileSync("umount", ["--lazy", this.folder]);
+    rmSync(this.folder, { recursive: true, force: true });
+  }
+
+  #inTurn(work) {
+    this.#turn = this.#turn.then(work);
+    return this.#turn;
+  }
+
+  async #restart(meanwhile) {
+    await this.server.stop();
+    await meanwhile?.();
+    await this.server.start();
+  }
+
+  /** The store's files have spare room, in which a full disk would go unnoticed. */
+  async #crowd() {
+    const jobs = Array(100).fill({ payload: randomBytes(750).toString("base64") });
+    while (await this.client.enqueueMany("crowd", jobs).catch(() => false));
+  }
+
   /** Gives the function that makes room again. */
-  async fill() {
+  async #takeAllRoom() {
     if (this.kind === "redis") {
       await this.server.call("config", "set", "maxmemory", 1);
       return () => this.server.call("config", "set", "maxmemory", 0);
@@ -108,23 +159,6 @@ export class Database {
     } finally {
       closeSync(file);
     }
-    return async () => {
-      rmSync(path);
-      // A server may have given up, as it does when its log cannot grow.
-      if (this.server) await this.client.ping().catch(() => this.restart(async () => {}));
-    };
-  }
-
-  async restart(meanwhile) {
-    await this.server.stop();
-    await meanwhile();
-    await this.server.start();
-  }
-
-  async destroy() {
-    await this.client.close({ grace: 0 });
-    await this.server?.destroy();
-    if (this.ownDisk) execFileSync("umount", ["--lazy", this.folder]);
-    rmSync(this.folder, { recursive: true, force: true });
+    return () => rmSync(path);
   }
 }

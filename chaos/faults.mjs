@@ -47,11 +47,7 @@ const OF_LINKS = {
 
 const OF_DATABASE = {
   restart: (database, ms) => database.restart(() => sleep(ms / 3)),
-  async fill(database, ms) {
-    const free = await database.fill();
-    await sleep(ms);
-    await free();
-  },
+  fill: (database, ms) => database.fill(() => sleep(ms)),
 };
 
 /** The seed decides the kinds, their targets and their lengths. Each kind comes once before any comes again. */

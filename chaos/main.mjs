@@ -54,6 +54,7 @@ function report(store, { history }, findings, seconds) {
     "relayed writes": counts.get("relayed") ?? 0,
     "lost leases": counts.get("lost") ?? 0,
     "dead jobs retried": counts.get("dead, and retried") ?? 0,
+    "servers that gave up": counts.get("revived") ?? 0,
     "cache hits": reads.filter(({ isHit }) => isHit).length,
   };
   console.log(
@@ -61,7 +62,9 @@ function report(store, { history }, findings, seconds) {
       .map(([what, count]) => `${whole(count)} ${what}`)
       .join(", ")}`,
   );
-  if (values.verbose) for (const [what, count] of [...counts].sort()) console.log(`    ${count} x ${what}`);
+  // What the processes were told is the first clue to a broken rule.
+  if (values.verbose || Object.values(findings).flat().length > 0)
+    for (const [what, count] of [...counts].sort()) console.log(`    ${count} x ${what}`);
   for (const [name, found] of Object.entries(findings)) {
     console.log(`  ${found.length > 0 ? `BROKEN ${found.length} times` : "holds"}: ${name}`);
     for (const finding of found.slice(0, 5)) console.log(`    ${finding.slice(0, 2000)}`);
