@@ -153,8 +153,10 @@ export class Queues {
     if (typeof from !== "string" || /\p{Cc}/u.test(from))
       throw invalidOption("cursor", "that of an earlier page", from);
     const keys: BlockedKey[] = [];
-    for (let left = parseLookAt(options.lookAt); from !== undefined && keys.length <= limit && left > 0; ) {
-      const size = Math.min(left, KEYS_A_READ);
+    let left = parseLookAt(options.lookAt);
+    // Each key costs a seek, and the first few may fill the page.
+    for (let stride = limit + 1; from !== undefined && keys.length <= limit && left > 0; stride *= 4) {
+      const size = Math.min(stride, left, KEYS_A_READ);
       const page = await this.#engine.backend.keys(name, from, size + 1);
       from = page[size]?.name;
       left -= size;
