@@ -5,7 +5,7 @@ import type { Client } from "../client/client.js";
 import { connect } from "../client/connect.js";
 import type { Project } from "../config/project.js";
 import { hasCode } from "../model/errors.js";
-import type { Store } from "../store/store.js";
+import type { SchemaVersion, Store } from "../store/store.js";
 import { notice } from "./output.js";
 import { type GlobalOptions, toProject, whileOpen, withBackend } from "./session.js";
 
@@ -21,6 +21,13 @@ export async function withReader<Result>(
   run: (client: Client) => Promise<Result>,
 ): Promise<Result> {
   return whileOpen(await connectToLook(await toProject(source)), run);
+}
+
+/** A missing file stands at the version of a new store in memory. */
+export async function readSchemaVersion(options: GlobalOptions): Promise<SchemaVersion> {
+  const project = await toProject(options);
+  const source = isMissingFile(await project.store()) ? { ...options, store: "memory:" } : project;
+  return withBackend(source, (backend) => backend.schemaVersion());
 }
 
 async function connectToLook(project: Project): Promise<Client> {

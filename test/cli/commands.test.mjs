@@ -132,6 +132,9 @@ test.concurrent("a command that only looks creates no file", async ({ cli, store
   const { status, stdout, stderr } = await cli("stats", "q", "--json");
   expect([status, JSON.parse(stdout), existsSync(store.path)]).toEqual([0, NO_JOBS, false]);
   expect(stderr).toContain(`Nothing has used ${store.url} yet`);
+  const [checked, printed] = [await cli("migrate", "--check"), await cli.json("migrate", "--print")];
+  expect([checked.status, printed.from, existsSync(store.path)]).toEqual([1, 0, false]);
+  expect(checked.stderr).toContain("The tables are not installed");
 });
 
 test.concurrent("a command that only looks installs no tables", async ({ cli, newStore, expect }) => {

@@ -1,7 +1,9 @@
 import { type Command, Option } from "commander";
 import { checkInteger } from "../../model/options.js";
 import { schemaProblem } from "../../store/migrations.js";
+import type { Backend, SchemaVersion } from "../../store/store.js";
 import { integer, misuse } from "../flags.js";
+import { readSchemaVersion } from "../look.js";
 import { print } from "../output.js";
 import { type GlobalOptions, loadProject, withBackend } from "../session.js";
 
@@ -26,21 +28,20 @@ export function addMigrate(program: Command): void {
 }
 
 async function printSql(options: Options): Promise<void> {
-  const from = options.from ?? (await withBackend(options, (backend) => backend.schemaVersion())).installed;
+  const from = options.from ?? (await readSchemaVersion(options)).installed;
   const sql = (await (await loadProject(options)).store()).migrationSql(checkInteger(from, "--from", 0));
   print(options, { from, sql }, () => sql || `-- Nothing to run after version ${from}.`);
 }
 
-function migrate(options: Options): Promise<void> {
-  return withBackend(options, async (backend) => {
-    const before = await backend.schemaVersion();
-    if (!options.check && schemaProblem(before)?.code === "SCHEMA_OUTDATED") await backend.migrate();
-    const after = await backend.schemaVersion();
-    const problem = schemaProblem(after);
-    if (problem) throw problem;
-    const [from, version] = [before.installed, after.installed];
-    print(options, { from, version }, () =>
-      from === version ? `The tables are up to date, at version ${version}.` : `Migrated to version ${version}.`,
-    );
-  });
+async function migrate(options: Options): Promise<void> {
+  const before = await readSchemaVersion(options);
+  const isNeeded = !options.check && schemaProblem(before)?.code === "SCHEMA_OUTDATED";
+  const upgrade = (backend: Backend): Promise<SchemaVersion> => backend.migrate().then(() => backend.schemaVersion());
+  const after = isNeeded ? await withBackend(options, upgrade) : before;
+  const problem = schemaProblem(after);
+  if (problem) throw problem;
+  const [from, version] = [before.installed, after.installed];
+  print(options, { from, version }, () =>
+    from === version ? `The tables are up to date, at version ${version}.` : `Migrated to version ${version}.`,
+  );
 }
