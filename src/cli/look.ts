@@ -1,19 +1,12 @@
 // The commands that only look. A mistyped URL, or a newer release in a pipeline, must change nothing.
-import { existsSync } from "node:fs";
-import { dirname } from "node:path";
 import type { Client } from "../client/client.js";
 import { connect } from "../client/connect.js";
 import type { Project } from "../config/project.js";
 import { hasCode } from "../model/errors.js";
-import type { SchemaVersion, Store } from "../store/store.js";
+import { isMissingFile } from "../store/open.js";
+import type { SchemaVersion } from "../store/store.js";
 import { notice } from "./output.js";
 import { type GlobalOptions, toProject, whileOpen, withBackend } from "./session.js";
-
-/** Opening it would create it. */
-function isMissingFile({ name }: Store): boolean {
-  const path = /^sqlite:(.+)$/s.exec(name)?.[1];
-  return path !== undefined && !existsSync(path) && existsSync(dirname(path));
-}
 
 /** As `withClient`, but it never migrates. A store without tables reads as an empty one. */
 export async function withReader<Result>(

@@ -1,3 +1,5 @@
+import { existsSync } from "node:fs";
+import { join } from "node:path";
 import { defineQueue, defineTopic, PermanentError } from "aftercommit";
 import { move } from "aftercommit/relay";
 import { toStore } from "../../dist/store/open.js";
@@ -131,6 +133,12 @@ test("a move refuses a source with workers or without tables, and reports what a
   expect((await errorOf(move({ from: "memory:", to: target.url }))).message).toContain(
     "The source: The tables are not installed",
   );
+});
+
+test("a mistyped source file is named, and is not created", async ({ folder }) => {
+  const path = join(folder, "typo.db");
+  const { message } = await errorOf(move({ from: `sqlite:${path}`, to: "memory:" }));
+  expect([message, existsSync(path)]).toEqual([expect.stringContaining("typo.db does not exist"), false]);
 });
 
 test("the relay command runs until it is told to stop", async ({ cli, client, newStore }) => {

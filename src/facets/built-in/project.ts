@@ -58,7 +58,9 @@ export const types: Facet = {
       };
       project.merge("tsconfig.json", { compilerOptions });
     }
-    project.note('Run "npm run generate", and "npm run generate:check" in CI.');
+    project.note(
+      'Once there is a queue, a topic, a schema or a model, run "npm run generate", and "npm run generate:check" in CI.',
+    );
   },
 };
 
