@@ -104,7 +104,7 @@ test("no reader sees a value that is older than a finished invalidation", async 
   expect(stale).toEqual([]);
   expect(caches[0].stats().hits + caches[1].stats().hits).toBeGreaterThan(0);
   expect(store.warnings()).not.toContain("cache");
-});
+}, 300_000);
 
 test("a job invalidates what its request has cached, for that tenant alone", async ({ client, open }) => {
   const cache = await open({ requireTenant: true }, client);

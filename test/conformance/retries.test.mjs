@@ -43,7 +43,8 @@ test.for([
 ])("backoff can be %s", async ([, backoff, waits], { store }) => {
   const now = Date.now();
   const client = await store.connect({ clock: () => now });
-  const { id } = await client.enqueue("q", 1);
+  // A first attempt that began by itself could end before runNow, which would then cut its backoff.
+  const { id } = await client.enqueue("q", 1, { delay: "1d" });
   client.work(defineQueue("q", { retry: { backoff } }), fail);
   for (const wait of waits) {
     const failed = next(client, "failed");
