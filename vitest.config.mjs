@@ -17,12 +17,10 @@ const NOT_REPEATED = [
   ...NOT_SERVED,
   ...unlessFull("batches,flow-processes,leases,operating,outbox,schedules,steps"),
   ...unlessFull("transactions", "cache"),
+  // CI's campaign kills and freezes workers on each store.
+  ...unlessFull("crash"),
 ];
-const NOT_SHARDED = [
-  ...NOT_REPEATED,
-  ...unlessFull("contracts,crash,limits"),
-  ...unlessFull("entries,sharing", "cache"),
-];
+const NOT_SHARDED = [...NOT_REPEATED, ...unlessFull("contracts,limits"), ...unlessFull("entries,sharing", "cache")];
 const NOT_POOLED = [
   ...NOT_SHARDED,
   ...unlessFull("model,reading,recording", "changes"),
