@@ -11,14 +11,16 @@ const SQL_ONLY = ["test/{adapters,changes}/*", "**/{transactions,job-transaction
 // These ask nothing of a server, of another shard or of a pooler that the others do not. SQLite always runs them.
 const unlessFull = (names, folder = "conformance") =>
   process.env.AFTERCOMMIT_FULL ? [] : names.split(",").map((name) => `test/${folder}/${name}.test.mjs`);
-const NOT_SERVED = unlessFull("cli,context,explain,pauses,plugins,retries,sharing,telemetry,worker");
+const NOT_SERVED = [
+  ...unlessFull("cli,context,explain,pauses,plugins,retries,sharing,telemetry,worker"),
+  // CI's campaign checks effects, order and limits on each store while it kills and freezes workers.
+  ...unlessFull("crash,flow-processes"),
+];
 // PostgreSQL runs these for all servers.
 const NOT_REPEATED = [
   ...NOT_SERVED,
-  ...unlessFull("batches,flow-processes,leases,operating,outbox,schedules,steps"),
+  ...unlessFull("batches,leases,operating,outbox,schedules,steps"),
   ...unlessFull("transactions", "cache"),
-  // CI's campaign kills and freezes workers on each store.
-  ...unlessFull("crash"),
 ];
 const NOT_SHARDED = [...NOT_REPEATED, ...unlessFull("contracts,limits"), ...unlessFull("entries,sharing", "cache")];
 const NOT_POOLED = [
