@@ -34,6 +34,7 @@ if (!ownDisk && !minutes) console.log("No disk is filled, since that takes root 
 
 const checkout = dirname(import.meta.dirname);
 const dist = values["break-fence"] ? withBrokenFence(checkout) : join(checkout, "dist");
+const isBroken = (findings) => Object.values(findings).flat().length > 0;
 const whole = (value) => Math.round(value).toLocaleString("en-US");
 
 function report(store, { history }, findings, seconds) {
@@ -63,7 +64,7 @@ function report(store, { history }, findings, seconds) {
       .join(", ")}`,
   );
   // What the processes were told is the first clue to a broken rule.
-  if (values.verbose || Object.values(findings).flat().length > 0)
+  if (values.verbose || isBroken(findings))
     for (const [what, count] of [...counts].sort()) console.log(`    ${count} x ${what}`);
   for (const [name, found] of Object.entries(findings)) {
     console.log(`  ${found.length > 0 ? `BROKEN ${found.length} times` : "holds"}: ${name}`);
@@ -89,5 +90,5 @@ for (const store of positionals.length > 0 ? positionals : STORES) {
   }
   Object.assign(findings, check(campaign.history));
   report(store, campaign, findings, (now() - startedAt) / 1000);
-  if (Object.values(findings).flat().length > 0) process.exitCode = 1;
+  if (isBroken(findings)) process.exitCode = 1;
 }
