@@ -3,8 +3,6 @@ import type { Client } from "../client/client.js";
 import { connect } from "../client/connect.js";
 import type { Project } from "../config/project.js";
 import { hasCode } from "../model/errors.js";
-import { isMissingFile } from "../store/open.js";
-import type { SchemaVersion } from "../store/store.js";
 import { notice } from "./output.js";
 import { type GlobalOptions, toProject, whileOpen, withBackend } from "./session.js";
 
@@ -16,20 +14,23 @@ export async function withReader<Result>(
   return whileOpen(await connectToLook(await toProject(source)), run);
 }
 
-/** A missing file stands at the version of a new store in memory. */
-export async function readSchemaVersion(options: GlobalOptions): Promise<SchemaVersion> {
-  const project = await toProject(options);
-  const source = isMissingFile(await project.store()) ? { ...options, store: "memory:" } : project;
-  return withBackend(source, (backend) => backend.schemaVersion());
+/** 0 where nothing is installed, as in a file that does not exist. */
+export async function installedVersion(project: Project): Promise<number> {
+  try {
+    return (await withBackend(project, (backend) => backend.schemaVersion(), { mustExist: true })).installed;
+  } catch (error) {
+    if (hasCode(error, "SCHEMA_OUTDATED")) return 0;
+    throw error;
+  }
 }
 
 async function connectToLook(project: Project): Promise<Client> {
   const [store, options] = [await project.store(), await project.connectOptions()];
   try {
-    if (!isMissingFile(store)) return await connect(store, { ...options, migrate: false });
+    return await connect(store, { ...options, migrate: false });
   } catch (error) {
     if (!hasCode(error, "SCHEMA_OUTDATED") || options.migrate === false) throw error;
-    if ((await withBackend(project, (backend) => backend.schemaVersion())).installed > 0) throw error;
+    if ((await installedVersion(project)) > 0) throw error;
   }
   if (store.name !== "memory:") notice(`Nothing has used ${store.name} yet, so it is empty. Check the URL.`);
   return connect("memory:", { ...options, migrate: true });

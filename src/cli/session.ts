@@ -2,7 +2,7 @@ import type { Client } from "../client/client.js";
 import { storeSettings } from "../client/connect.js";
 import { Project } from "../config/project.js";
 import type { Config } from "../config/types.js";
-import type { Backend } from "../store/store.js";
+import type { Backend, StoreSettings } from "../store/store.js";
 import type { OutputOptions } from "./output.js";
 
 export interface GlobalOptions extends OutputOptions {
@@ -44,11 +44,12 @@ const silent = (): void => {};
 export async function withBackend<Result>(
   source: GlobalOptions | Project,
   run: (backend: Backend) => Promise<Result>,
+  { mustExist }: Pick<StoreSettings, "mustExist"> = {},
 ): Promise<Result> {
   const project = await toProject(source);
   const logger = { debug: silent, info: silent, warn: silent, error: silent };
   const { timeout, wakeups } = project.config;
-  const backend = await (await project.store()).open(storeSettings({ logger, timeout, wakeups }));
+  const backend = await (await project.store()).open({ ...storeSettings({ logger, timeout, wakeups }), mustExist });
   try {
     return await run(backend);
   } finally {

@@ -3,7 +3,6 @@ import type { EngineSettings } from "../engine/context.js";
 import { Engine } from "../engine/engine.js";
 import { DEFAULT_MAX_BYTES } from "../model/codec.js";
 import { checkTimezone } from "../model/cron.js";
-import { AftercommitError } from "../model/errors.js";
 import { defaultLogger, guardLogger, type Logger } from "../model/logger.js";
 import { checkName } from "../model/names.js";
 import {
@@ -18,7 +17,7 @@ import {
 import type { PauseCallback } from "../model/pause.js";
 import { type Duration, parseDuration } from "../model/time.js";
 import { schemaProblem } from "../store/migrations.js";
-import { isMissingFile, toStore } from "../store/open.js";
+import { toStore } from "../store/open.js";
 import type { Backend, Store, StoreSettings } from "../store/store.js";
 import { loadTelemetry, type TelemetryOptions } from "../telemetry/load.js";
 import { QUEUE_ORDERS, type QueueOrder } from "../worker/dispatcher.js";
@@ -121,12 +120,7 @@ export async function parseConnectOptions(options: ConnectOptions) {
 }
 
 export async function openBackend(source: string | Store, settings: StoreSettings, migrate: boolean): Promise<Backend> {
-  const store = await toStore(source);
-  if (!migrate && isMissingFile(store)) {
-    const message = `The tables are not installed, as ${store.name} does not exist. Check the path, or run "aftercommit migrate".`;
-    throw new AftercommitError("SCHEMA_OUTDATED", message);
-  }
-  const backend = await store.open(settings);
+  const backend = await (await toStore(source)).open({ ...settings, mustExist: !migrate });
   try {
     let problem = schemaProblem(await backend.schemaVersion());
     if (migrate && problem?.code === "SCHEMA_OUTDATED") {

@@ -1,5 +1,3 @@
-import { existsSync } from "node:fs";
-import { dirname } from "node:path";
 import { AftercommitError } from "../model/errors.js";
 import { describe, isRecord } from "../model/options.js";
 import type { Store } from "./store.js";
@@ -33,10 +31,4 @@ export async function toStore(source: unknown): Promise<Store> {
       : "";
   const message = `The store must be a URL such as ${FORMS}, but it is ${describe(source)}.${advice}`;
   throw new AftercommitError("INVALID_ARGUMENT", message, { field: "store" });
-}
-
-/** Opening it would create it. */
-export function isMissingFile({ name }: Store): boolean {
-  const path = /^sqlite:(.+)$/s.exec(name)?.[1];
-  return path !== undefined && !existsSync(path) && existsSync(dirname(path));
 }

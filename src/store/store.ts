@@ -31,6 +31,8 @@ export interface StoreSettings {
   logger: Logger;
   /** It will hold no jobs, so there is no need to warn that it may lose some. */
   onlyCaches?: boolean;
+  /** Where opening would create the database, fail with `SCHEMA_OUTDATED` instead. */
+  mustExist?: boolean;
 }
 
 /**

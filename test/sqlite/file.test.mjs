@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
-import { join } from "node:path";
-import { defineQueue } from "aftercommit";
+import { basename, dirname, join } from "node:path";
+import { connect, defineQueue } from "aftercommit";
+import { sqliteStore } from "aftercommit/store/sqlite";
 import { startProcess } from "../support/processes.mjs";
 import { bulk, deferred, errorOf, expect, next, range, test, untilStats } from "../support/test.mjs";
 
@@ -99,4 +100,16 @@ test("each memory store is private, and has transactions", async ({ store }) => 
   });
   expect(await client.jobs.wait(id)).toBe("ran");
   await untilStats(other, "q", {});
+});
+
+test("a relative path still names its file after the process has changed folder", async ({ client, store }) => {
+  await client.enqueue("q", 1);
+  const home = process.cwd();
+  process.chdir(dirname(store.path));
+  const relative = sqliteStore(basename(store.path));
+  process.chdir(home);
+  const other = await connect(relative, { migrate: false });
+  const { ready } = await other.stats("q");
+  await other.close();
+  expect(ready).toBe(1);
 });

@@ -3,7 +3,7 @@ import { checkInteger } from "../../model/options.js";
 import { schemaProblem } from "../../store/migrations.js";
 import type { Backend, SchemaVersion } from "../../store/store.js";
 import { integer, misuse } from "../flags.js";
-import { readSchemaVersion } from "../look.js";
+import { installedVersion } from "../look.js";
 import { print } from "../output.js";
 import { type GlobalOptions, loadProject, withBackend } from "../session.js";
 
@@ -28,16 +28,20 @@ export function addMigrate(program: Command): void {
 }
 
 async function printSql(options: Options): Promise<void> {
-  const from = options.from ?? (await readSchemaVersion(options)).installed;
-  const sql = (await (await loadProject(options)).store()).migrationSql(checkInteger(from, "--from", 0));
+  const project = await loadProject(options);
+  const from = options.from ?? (await installedVersion(project));
+  const sql = (await project.store()).migrationSql(checkInteger(from, "--from", 0));
   print(options, { from, sql }, () => sql || `-- Nothing to run after version ${from}.`);
 }
 
 async function migrate(options: Options): Promise<void> {
-  const before = await readSchemaVersion(options);
-  const isNeeded = !options.check && schemaProblem(before)?.code === "SCHEMA_OUTDATED";
-  const upgrade = (backend: Backend): Promise<SchemaVersion> => backend.migrate().then(() => backend.schemaVersion());
-  const after = isNeeded ? await withBackend(options, upgrade) : before;
+  const upgrade = async (backend: Backend): Promise<[SchemaVersion, SchemaVersion]> => {
+    const found = await backend.schemaVersion();
+    if (options.check || schemaProblem(found)?.code !== "SCHEMA_OUTDATED") return [found, found];
+    await backend.migrate();
+    return [found, await backend.schemaVersion()];
+  };
+  const [before, after] = await withBackend(options, upgrade, { mustExist: options.check });
   const problem = schemaProblem(after);
   if (problem) throw problem;
   const [from, version] = [before.installed, after.installed];

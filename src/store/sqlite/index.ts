@@ -1,6 +1,6 @@
-import { mkdtempSync, rmSync } from "node:fs";
+import { existsSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join, resolve } from "node:path";
+import { dirname, join, resolve } from "node:path";
 import { AftercommitError, messageOf } from "../../model/errors.js";
 import { checkChoice, checkOptions, invalidOption } from "../../model/options.js";
 import type { Backend, Store } from "../store.js";
@@ -33,6 +33,11 @@ export function sqliteStore(path: string, options: SqliteOptions = {}): Store {
     name,
     migrationSql: (version) => migrationSql(names, version),
     async open(settings): Promise<Backend> {
+      // A missing folder is left to the driver, since no migration would cure it.
+      if (settings.mustExist && file && !existsSync(file) && existsSync(dirname(file))) {
+        const message = `The tables are not installed, as ${name} does not exist. Check the path, or run "aftercommit migrate".`;
+        throw new AftercommitError("SCHEMA_OUTDATED", message);
+      }
       const loaded = typeof driver === "function" ? driver : await loadDriver(driver);
       // A true in-memory database has no log, so its reader would be locked out by an open transaction.
       const scratch = file ? undefined : mkdtempSync(join(tmpdir(), "aftercommit-"));
