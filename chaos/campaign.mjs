@@ -38,8 +38,11 @@ export class Campaign {
       const settings = { role, dist, branches, ports, rest, seed: seed + at, url: proxy?.url ?? database.url };
       actors.push(new Actor(role + at, settings, proxy, history));
     }
+    const areReady = () => actors.every(({ isReady }) => isReady);
+    await campaign.#until("the start", areReady);
+    // Any sooner, and its first writes would find no server.
     actors.push(new Actor("outsider", { role: "outsider", servers, rest, seed }, undefined, history));
-    await campaign.#until("the start", () => actors.every(({ isReady }) => isReady));
+    await campaign.#until("the outsider's start", areReady);
     campaign.#closers.push(campaign.#keepPace());
     return campaign;
   }

@@ -32,6 +32,11 @@ export class History {
     else this.count(kind);
   }
 
+  /** The ids of the writes that failed or got no answer. */
+  get unconfirmed() {
+    return [...this.writes.values()].filter((one) => !one.undoes && !one.isCommitted).map(({ id }) => id);
+  }
+
   count(what, by = 1) {
     this.counts.set(what, (this.counts.get(what) ?? 0) + by);
   }

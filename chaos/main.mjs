@@ -51,7 +51,7 @@ function report(store, { history }, findings, seconds) {
   );
   const reached = {
     "rolled-back writes": [...history.writes.values()].filter(({ undoes }) => undoes).length,
-    "writes without an answer": [...history.writes.values()].filter((one) => !one.undoes && !one.isCommitted).length,
+    "writes without an answer": history.unconfirmed.length,
     "relayed writes": counts.get("relayed") ?? 0,
     "lost leases": counts.get("lost") ?? 0,
     "dead jobs retried": counts.get("dead, and retried") ?? 0,
@@ -88,6 +88,7 @@ for (const store of positionals.length > 0 ? positionals : STORES) {
   } finally {
     await campaign.close();
   }
+  if (minutes) findings["no write fails"] = campaign.history.unconfirmed;
   Object.assign(findings, check(campaign.history));
   report(store, campaign, findings, (now() - startedAt) / 1000);
   if (isBroken(findings)) process.exitCode = 1;
