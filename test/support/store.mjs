@@ -157,11 +157,14 @@ export class TestStore {
   async untilLockWait() {
     if (this.isSqlite) return;
     const { query } = await this.driver();
-    const waiting = this.isMysql
-      ? "select 1 from information_schema.innodb_trx where trx_state = 'LOCK WAIT' and instr(trx_query, ?) > 0"
-      : "select from pg_stat_activity where wait_event_type = 'Lock' and strpos(query, ?) > 0";
-    // InnoDB refreshes its list only after a tenth of a second in which nobody has read it.
-    await expect.poll(() => query(waiting, [this.schema]), { interval: this.isMysql ? 150 : 20 }).not.toHaveLength(0);
+    const inPostgres = () =>
+      query("select from pg_stat_activity where wait_event_type = 'Lock' and strpos(query, ?) > 0", [this.schema]);
+    // InnoDB's list of transactions stays stale for as long as other tests read it ten times a second.
+    const inMysql = async () => {
+      const [{ Status }] = await query("show engine innodb status");
+      return Status.match(new RegExp(`TRX HAS BEEN WAITING.*\\n.*${this.schema}`)) ?? [];
+    };
+    await expect.poll(this.isMysql ? inMysql : inPostgres).not.toHaveLength(0);
   }
 
   warnings() {
