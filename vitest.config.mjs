@@ -29,6 +29,13 @@ const NOT_POOLED = [
   ...unlessFull("aws,dedup,enqueue,model,order,parents,payloads,topics"),
 ];
 
+// These two repeat a store in another set-up. They run in a full run or when they are named, as CI does.
+const isNamed = process.argv.some((argument) => argument.startsWith("--project"));
+const SET_UPS = [
+  project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer", NOT_POOLED),
+  project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", [...SQL_ONLY, ...NOT_SHARDED]),
+];
+
 export default defineConfig({
   test: {
     testTimeout: 60_000,
@@ -44,10 +51,9 @@ export default defineConfig({
     projects: [
       project("sqlite", [EVERY_STORE, "test/sqlite/*.test.mjs"], "sqlite"),
       project("postgres", [EVERY_STORE, SERVERS, "test/postgres/*.test.mjs"], "postgres", NOT_SERVED),
-      project("pgbouncer", [EVERY_STORE, "test/pgbouncer/*.test.mjs"], "pgbouncer", NOT_POOLED),
       project("mysql", [EVERY_STORE, SERVERS, "test/mysql/*.test.mjs"], "mysql", NOT_REPEATED),
       project("redis", [EVERY_STORE, SERVERS, "test/redis/*.test.mjs"], "redis", [...SQL_ONLY, ...NOT_REPEATED]),
-      project("cluster", [EVERY_STORE, "test/cluster/*.test.mjs"], "cluster", [...SQL_ONLY, ...NOT_SHARDED]),
+      ...(isNamed || process.env.AFTERCOMMIT_FULL ? SET_UPS : []),
       project(
         "general",
         ["test/{unit,cli,package,relay,schema,generate,server,console,aws,brokers,resque,routes,promises}/*.test.mjs"],
