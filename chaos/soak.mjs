@@ -8,12 +8,16 @@ const mean = (values) => values.reduce((sum, value) => sum + value, 0) / values.
 
 /** Runs without faults, prints each size by thirds of the time, and gives those that have grown. */
 export async function soak({ actors, history, database }, ms) {
-  const [startedAt, store] = [now(), []];
+  const [startedAt, store, jobs] = [now(), [], [history.jobs]];
   for (let sample = 1; sample <= SAMPLES; sample++) {
     await sleep(startedAt + (ms * sample) / SAMPLES - now());
     for (const actor of actors) actor.order({ sample: true });
     store.push(await database.bytes());
+    if (sample % (SAMPLES / 3) === 0) jobs.push(history.jobs);
   }
+  // The sizes follow the rate, so it tells a leak from a machine that has sped up.
+  const rates = [0, 1, 2].map((third) => Math.round((jobs[third + 1] - jobs[third]) / (ms / 3000)));
+  console.log(`  jobs a second: ${rates.join(", ")}`);
   const series = { "the store": store };
   for (const { name } of actors.slice(0, -1)) {
     const own = history.memory.filter(({ actor }) => actor === name);
